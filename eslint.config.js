@@ -1,0 +1,62 @@
+import js from "@eslint/js"
+import ts from "typescript-eslint"
+
+// A folder may import from its own rank and from those below it, never from one above.
+const ranks = [
+  ["testing"],
+  ["layers"],
+  ["ad", "sync"],
+  ["services"],
+  ["ldif", "schema"],
+  ["protocol"],
+  ["model"],
+  ["errors"]
+]
+
+const barrels = ["effect", "@effect/platform", "effect-ldap"].map((name) => ({
+  name,
+  message: "Import the single module: a barrel slows every script's start."
+}))
+
+const layering = ranks.flatMap((folders, rank) =>
+  folders.map((folder) => ({
+    files: [`src/${folder}/**`],
+    rules: {
+      "no-restricted-imports": [
+        "error",
+        {
+          paths: barrels,
+          patterns: [
+            {
+              regex: `^(\\.\\./)+(${[
+                "index\\.js$",
+                ...ranks
+                  .slice(0, rank)
+                  .flat()
+                  .map((above) => `${above}/`)
+              ].join("|")})`,
+              message: "Imports point down the layout, never up."
+            },
+            ...(folder === "protocol" ? [{ regex: "^@?effect/", message: "protocol/ stays free of Effect." }] : [])
+          ]
+        }
+      ]
+    }
+  }))
+)
+
+export default ts.config(
+  { ignores: ["dist", ".tmp"] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    rules: {
+      eqeqeq: "error",
+      "@typescript-eslint/consistent-type-imports": "error",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }]
+    }
+  },
+  { files: ["src/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error", "no-console": "error" } },
+  { files: ["test/**"], rules: { "@typescript-eslint/no-explicit-any": "off" } },
+  layering
+)

@@ -1,0 +1,21 @@
+import { fileURLToPath } from "node:url"
+import { defineConfig } from "vitest/config"
+
+const source = (path: string): string => fileURLToPath(new URL(`./src/${path}`, import.meta.url))
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^effect-ldap$/, replacement: source("index.ts") },
+      { find: /^effect-ldap\/testing$/, replacement: source("testing/index.ts") }
+    ]
+  },
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    projects: [
+      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
+      { extends: true, test: { name: "interop", include: ["test/interop/**/*.test.ts"] } }
+    ]
+  }
+})
