@@ -14,7 +14,15 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     projects: [
-      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
+      {
+        extends: true,
+        test: {
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/interop/**"],
+          globalSetup: "test/support/setupOpenLdap.ts"
+        }
+      },
       { extends: true, test: { name: "interop", include: ["test/interop/**/*.test.ts"] } }
     ]
   }

@@ -1,0 +1,143 @@
+import { mkdir, writeFile } from "node:fs/promises"
+import { join, resolve } from "node:path"
+import { certificatesFor, type ClientCertificate, writeTlsFiles } from "./certificates.js"
+import { locateOpenLdap } from "./openldapInstall.js"
+import { freePort, loopback } from "./ports.js"
+import { run, stdoutOf } from "./run.js"
+import { base, bindDn, defaultSeed, password, slapdConfig, type SlapdSettings } from "./slapdConfig.js"
+import { waitUntil } from "./waitUntil.js"
+import { makeWitnesses, type ServerDetails, type Witnesses } from "./witnesses.js"
+import { startInWorkspace } from "./workspace.js"
+
+export { defaultSeed }
+
+export interface SlapdOptions extends SlapdSettings {
+  /** Loaded with slapadd in place of `defaultSeed`. */
+  readonly ldif?: string
+  /** The same, from a file. */
+  readonly ldifFile?: string
+  readonly port?: number
+}
+
+/** A throwaway OpenLDAP. Its witnesses come in by ldapi, so they never show among its TCP connections. */
+export interface Slapd extends ServerDetails, Witnesses {
+  readonly ldapiUrl: string
+  /** Binds as uid=alice by SASL EXTERNAL. */
+  readonly client: ClientCertificate
+  /** The PEM of a list that revokes the server's valid certificate. */
+  readonly crl: string
+  /** Undefined while it is down. */
+  pid(): number | undefined
+  /** What slapd has printed, which with `stats: true` is a line for each connection, request and result. */
+  log(): string
+  /** Takes the process down and keeps the data. SIGKILL makes it a crash. */
+  halt(signal?: "SIGTERM" | "SIGKILL"): Promise<void>
+  /** Brings it back on the same ports. Changed settings stay changed. */
+  start(changes?: SlapdSettings): Promise<void>
+  restart(changes?: SlapdSettings): Promise<void>
+  /** Takes it down for good and removes its folder. */
+  stop(): Promise<void>
+  /** The whole database as LDIF, read from its files. */
+  slapcat(): Promise<string>
+}
+
+/** Starts slapd on free loopback ports. It ends with this process at the latest, and does not keep it alive. */
+export const startSlapd = async (options: SlapdOptions = {}): Promise<Slapd> => {
+  const [openldap, certificates] = await Promise.all([locateOpenLdap(), certificatesFor()])
+  const { env } = openldap
+  return startInWorkspace("slapd", async (workspace) => {
+    const { dir } = workspace
+    const port = options.port ?? (await freePort())
+    const ldapsPort = await freePort()
+    const url = `ldap://${loopback}:${port}`
+    const ldapsUrl = `ldaps://${loopback}:${ldapsPort}`
+    const ldapiUrl = `ldapi://${encodeURIComponent(join(dir, "ldapi"))}`
+    const configFile = join(dir, "slapd.conf")
+    let settings: SlapdSettings = options
+
+    const configure = async () => {
+      const tlsFiles = await writeTlsFiles(dir, certificates, settings.certificate)
+      await writeFile(configFile, slapdConfig({ openldap, dir, url, tlsFiles }, settings))
+      return tlsFiles
+    }
+    const offline = async (tool: "add" | "cat", args: ReadonlyArray<string>, stdin?: string) =>
+      stdoutOf(
+        `slap${tool}`,
+        await run(openldap.slapd, ["-T", tool, "-f", configFile, "-b", base, ...args], { env, stdin })
+      )
+
+    for (const folder of ["data", "retcode"]) await mkdir(join(dir, folder))
+    const { caFile } = await configure()
+    if (options.ldifFile === undefined) await offline("add", ["-q"], options.ldif ?? defaultSeed)
+    else await offline("add", ["-q", "-l", resolve(options.ldifFile)])
+
+    const details = { url, ldapsUrl, port, ldapsPort, base, bindDn, password, ca: certificates.ca, caFile, dir }
+    const witnesses = makeWitnesses(openldap, details, ldapiUrl)
+    const start = async (changes?: SlapdSettings): Promise<void> => {
+      settings = { ...settings, ...changes }
+      await configure()
+      const listeners = [url, ...(settings.tls === false ? [] : [ldapsUrl]), ldapiUrl]
+      await workspace.launch({
+        command: openldap.slapd,
+        args: ["-f", configFile, "-h", listeners.join(" "), "-d", settings.stats ? "stats" : "none"],
+        env,
+        // Any answer will do, even a refusal: 255 means there was none. No other server can be on this socket.
+        isReady: async () => (await witnesses.tool("ldapwhoami", ["-x"])).code !== 255
+      })
+    }
+    await start()
+
+    return {
+      ...details,
+      ...witnesses,
+      ldapiUrl,
+      client: certificates.client,
+      crl: certificates.crl,
+      pid: () => workspace.pid,
+      log: workspace.log,
+      halt: workspace.halt,
+      start,
+      restart: (changes) => workspace.halt().then(() => start(changes)),
+      stop: workspace.remove,
+      slapcat: () => offline("cat", ["-o", "ldif-wrap=no"])
+    }
+  })
+}
+
+/** Starts two servers with the same data. Each takes writes and replicates them to the other. */
+export const startReplicatingSlapds = async (
+  options: Omit<SlapdOptions, "port"> = {}
+): Promise<readonly [Slapd, Slapd]> => {
+  const { ldif: _ldif, ldifFile: _ldifFile, ...settings } = options
+  const identity = (id: number) => ({ globalConfig: `serverID ${id}\n${options.globalConfig ?? ""}` })
+  const following = ({ url }: Slapd) => ({
+    databaseConfig: `${options.databaseConfig ?? ""}
+syncrepl rid=1 provider=${url} type=refreshAndPersist retry="1 +" searchbase="${base}"
+  bindmethod=simple binddn="${bindDn}" credentials=${password}
+multiprovider on`
+  })
+  const started: Array<Slapd> = []
+  try {
+    const first = await startSlapd({ ...options, ...identity(1) })
+    started.push(first)
+    const second = await startSlapd({ ...settings, ...identity(2), ...following(first), ldif: await first.slapcat() })
+    started.push(second)
+    await first.restart(following(second))
+    await crossOver(first, second)
+    await crossOver(second, first)
+    return [first, second]
+  } catch (error) {
+    await Promise.all(started.map((server) => server.stop()))
+    throw error
+  }
+}
+
+/** Waits until an entry written to one server has reached the other, and its deletion too. */
+const crossOver = async (from: Slapd, to: Slapd): Promise<void> => {
+  const dn = `ou=probe-${from.port},${base}`
+  const arrived = async () => (await to.dns("(objectClass=*)", dn)).length === 1
+  await from.ldapmodify(`dn: ${dn}\nobjectClass: organizationalUnit\n`)
+  await waitUntil(arrived)
+  await from.ldapmodify(`dn: ${dn}\nchangetype: delete\n`)
+  await waitUntil(async () => !(await arrived()))
+}
