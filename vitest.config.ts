@@ -23,7 +23,10 @@ export default defineConfig({
           globalSetup: "test/support/setupOpenLdap.ts"
         }
       },
-      { extends: true, test: { name: "interop", include: ["test/interop/**/*.test.ts"] } }
+      {
+        extends: true,
+        test: { name: "interop", include: ["test/interop/**/*.test.ts"], globalSetup: "test/support/setupInterop.ts" }
+      }
     ]
   }
 })

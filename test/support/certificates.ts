@@ -46,7 +46,7 @@ keyUsage = critical, keyCertSign, cRLSign
 subjectKeyIdentifier = hash
 [server]
 basicConstraints = CA:FALSE
-subjectAltName = DNS:localhost, IP:${address}
+subjectAltName = DNS:localhost, IP:${loopback}, IP:${address}
 [misnamed]
 basicConstraints = CA:FALSE
 subjectAltName = DNS:elsewhere.invalid
@@ -99,7 +99,7 @@ const generate = async (dir: string, address: string): Promise<Certificates> => 
 
 const made = new Map<string, Promise<Certificates>>()
 
-/** Made once in a process, so one CA vouches for all its servers on an address. They also name `localhost`. */
+/** Made once in a process, so one CA vouches for all its servers on an address. They also name localhost and 127.0.0.1. */
 export const certificatesFor = (address = loopback): Promise<Certificates> => {
   let certificates = made.get(address)
   if (certificates === undefined) {

@@ -34,3 +34,17 @@ export const freePort = async (): Promise<number> => {
   await closeServer(server)
   return port
 }
+
+export interface Endpoints {
+  readonly url: string
+  readonly ldapsUrl: string
+  readonly port: number
+  readonly ldapsPort: number
+}
+
+/** Where a new server can listen: on `wantedPort` if given, and otherwise on free loopback ports. */
+export const freeEndpoints = async (wantedPort?: number): Promise<Endpoints> => {
+  const port = wantedPort ?? (await freePort())
+  const ldapsPort = await freePort()
+  return { port, ldapsPort, url: `ldap://${loopback}:${port}`, ldapsUrl: `ldaps://${loopback}:${ldapsPort}` }
+}

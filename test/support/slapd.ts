@@ -2,7 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises"
 import { join, resolve } from "node:path"
 import { certificatesFor, type ClientCertificate, writeTlsFiles } from "./certificates.js"
 import { locateOpenLdap } from "./openldapInstall.js"
-import { freePort, loopback } from "./ports.js"
+import { freeEndpoints } from "./ports.js"
 import { run, stdoutOf } from "./run.js"
 import { base, bindDn, defaultSeed, password, slapdConfig, type SlapdSettings } from "./slapdConfig.js"
 import { waitUntil } from "./waitUntil.js"
@@ -47,10 +47,8 @@ export const startSlapd = async (options: SlapdOptions = {}): Promise<Slapd> => 
   const { env } = openldap
   return startInWorkspace("slapd", async (workspace) => {
     const { dir } = workspace
-    const port = options.port ?? (await freePort())
-    const ldapsPort = await freePort()
-    const url = `ldap://${loopback}:${port}`
-    const ldapsUrl = `ldaps://${loopback}:${ldapsPort}`
+    const endpoints = await freeEndpoints(options.port)
+    const { ldapsUrl, url } = endpoints
     const ldapiUrl = `ldapi://${encodeURIComponent(join(dir, "ldapi"))}`
     const configFile = join(dir, "slapd.conf")
     let settings: SlapdSettings = options
@@ -71,7 +69,7 @@ export const startSlapd = async (options: SlapdOptions = {}): Promise<Slapd> => 
     if (options.ldifFile === undefined) await offline("add", ["-q"], options.ldif ?? defaultSeed)
     else await offline("add", ["-q", "-l", resolve(options.ldifFile)])
 
-    const details = { url, ldapsUrl, port, ldapsPort, base, bindDn, password, ca: certificates.ca, caFile, dir }
+    const details = { ...endpoints, base, bindDn, password, ca: certificates.ca, caFile, dir }
     const witnesses = makeWitnesses(openldap, details, ldapiUrl)
     const start = async (changes?: SlapdSettings): Promise<void> => {
       settings = { ...settings, ...changes }

@@ -1,13 +1,10 @@
 import { join } from "node:path"
 import type { OpenLdap } from "./openldapInstall.js"
+import type { Endpoints } from "./ports.js"
 import { type Output, run, stdoutOf } from "./run.js"
 
 /** What every real test server has. It is plain data, so it can be handed to another process. */
-export interface ServerDetails {
-  readonly url: string
-  readonly ldapsUrl: string
-  readonly port: number
-  readonly ldapsPort: number
+export interface ServerDetails extends Endpoints {
   readonly base: string
   /** The administrator. */
   readonly bindDn: string
@@ -92,3 +89,7 @@ export const makeWitnesses = (openldap: OpenLdap, server: ServerDetails, url: st
     ldapmodify: async (ldif) => void stdoutOf("ldapmodify", await tool("ldapmodify", ["-a"], ldif))
   }
 }
+
+/** Whether the server is up and takes the administrator's bind. */
+export const acceptsAdministrator = async ({ tool }: Witnesses): Promise<boolean> =>
+  (await tool("ldapsearch", ["-b", "", "-s", "base", "1.1"])).code === 0
