@@ -1,0 +1,129 @@
+import { dual } from "effect/Function"
+import * as Option from "effect/Option"
+import { findAttribute, mergeAttributes, type Modification } from "./attribute.js"
+import { type Entry, EntryValue, internals } from "./entryValue.js"
+import { userAttributes } from "./operational.js"
+import { toValues, type Value, type ValuesInput, valueToBytes, valueToText } from "./value.js"
+
+export type { Attribute } from "./attribute.js"
+export type { Entry } from "./entryValue.js"
+export type { Value, ValueInput, ValuesInput } from "./value.js"
+
+/** Whether a value is an Entry. It tells entries from changes among the records of an LDIF file. */
+export const isEntry = (value: unknown): value is Entry => value instanceof EntryValue
+
+/**
+ * An entry from its DN and attributes. An attribute given as `undefined` is left out. One given as an empty array is
+ * absent from the entry, and `update` removes it from the server.
+ */
+export const make = (dn: string, attributes: Readonly<Record<string, ValuesInput | undefined>> = {}): Entry => {
+  const given = mergeAttributes(
+    Object.entries(attributes).flatMap(([name, input]) =>
+      input === undefined ? [] : { name, values: toValues(input) }
+    )
+  )
+  const held = given.filter((attribute) => attribute.values.length > 0)
+  return new EntryValue(dn, held, "code", held.length === given.length ? held : given)
+}
+
+const none: ReadonlyArray<never> = []
+
+// Servers add `;binary` to certificates whether or not it was asked for.
+const held = (self: Entry, name: string): ReadonlyArray<Value> =>
+  (findAttribute(self.attributes, name) ?? findAttribute(self.attributes, `${name};binary`))?.values ?? none
+
+const isText = (value: Value): value is string => typeof value === "string"
+
+/** An attribute's values as text; empty if it is absent. Bytes that are not UTF-8 read as U+FFFD: use `bytes`. */
+export const values: {
+  (name: string): (self: Entry) => ReadonlyArray<string>
+  (self: Entry, name: string): ReadonlyArray<string>
+} = dual(2, (self: Entry, name: string): ReadonlyArray<string> => {
+  const all = held(self, name)
+  return all.every(isText) ? all : all.map(valueToText)
+})
+
+/** An attribute's first value, as text. */
+export const first: {
+  (name: string): (self: Entry) => Option.Option<string>
+  (self: Entry, name: string): Option.Option<string>
+} = dual(2, (self: Entry, name: string): Option.Option<string> => {
+  const [value] = held(self, name)
+  return value === undefined ? Option.none() : Option.some(valueToText(value))
+})
+
+/** An attribute's values as their exact bytes; empty if it is absent. */
+export const bytes: {
+  (name: string): (self: Entry) => ReadonlyArray<Uint8Array>
+  (self: Entry, name: string): ReadonlyArray<Uint8Array>
+} = dual(2, (self: Entry, name: string): ReadonlyArray<Uint8Array> => held(self, name).map(valueToBytes))
+
+/** Whether the entry holds an attribute. */
+export const has: {
+  (name: string): (self: Entry) => boolean
+  (self: Entry, name: string): boolean
+} = dual(2, (self: Entry, name: string): boolean => held(self, name) !== none)
+
+/** The names of the entry's attributes, as they were spelled. */
+export const names = (self: Entry): ReadonlyArray<string> => self.attributes.map(({ name }) => name)
+
+const edit = (self: Entry, operation: Modification["operation"], attribute: string, input: ValuesInput): Entry =>
+  internals(self).edited({ operation, attribute, values: toValues(input) })
+
+const isEmptyList = (input: unknown): boolean => Array.isArray(input) && input.length === 0
+
+/** Adds values to an attribute. Only they are sent, however many it holds. */
+export const add: {
+  (name: string, values: ValuesInput): (self: Entry) => Entry
+  (self: Entry, name: string, values: ValuesInput): Entry
+} = dual(3, (self: Entry, name: string, input: ValuesInput): Entry =>
+  isEmptyList(input) ? self : edit(self, "add", name, input)
+)
+
+/** Sets all of an attribute's values. An empty array removes it, whether or not it is there. */
+export const replace: {
+  (name: string, values: ValuesInput): (self: Entry) => Entry
+  (self: Entry, name: string, values: ValuesInput): Entry
+} = dual(3, (self: Entry, name: string, input: ValuesInput): Entry => edit(self, "replace", name, input))
+
+/** Removes the given values, or with no list the whole attribute. An empty list removes nothing. */
+export const remove: {
+  (name: string, ...values: [] | [values: ValuesInput]): (self: Entry) => Entry
+  (self: Entry, name: string, ...values: [] | [values: ValuesInput]): Entry
+} = dual(
+  (args) => isEntry(args[0]),
+  (self: Entry, name: string, ...given: [] | [ValuesInput]): Entry => {
+    if (given.length === 0) return edit(self, "delete", name, [])
+    return isEmptyList(given[0]) ? self : edit(self, "delete", name, given[0])
+  }
+)
+
+/** Adds to an integer attribute, by 1 unless told. The server does the sum, so no concurrent update is lost. */
+export const increment: {
+  (name: string, by?: number | bigint): (self: Entry) => Entry
+  (self: Entry, name: string, by?: number | bigint): Entry
+} = dual(
+  (args) => isEntry(args[0]),
+  (self: Entry, name: string, by: number | bigint = 1): Entry => edit(self, "increment", name, by)
+)
+
+/** The same attributes and edits under another DN, for use elsewhere. It renames nothing on a server. */
+export const withDn: {
+  (dn: string): (self: Entry) => Entry
+  (self: Entry, dn: string): Entry
+} = dual(2, (self: Entry, dn: string): Entry => {
+  const { attributes, origin, original, edits } = internals(self)
+  return new EntryValue(dn, attributes, origin, original, edits)
+})
+
+/** What `update` sends: the edits, after a replacement of each first attribute unless a server gave those. */
+export const modifications = (self: Entry): ReadonlyArray<Modification> => {
+  const { origin, original, edits } = internals(self)
+  if (origin === "server") return edits
+  const replacements = userAttributes(self, original).map(({ name, values }): Modification => ({
+    operation: "replace",
+    attribute: name,
+    values
+  }))
+  return [...replacements, ...edits]
+}

@@ -1,0 +1,69 @@
+import { type Value, valueKey } from "./value.js"
+
+/** An attribute's name, options included, and its values. */
+export interface Attribute {
+  readonly name: string
+  readonly values: ReadonlyArray<Value>
+}
+
+/** One step of a modify request. `delete` or `replace` with no values removes the whole attribute. */
+export interface Modification {
+  readonly operation: "add" | "delete" | "replace" | "increment"
+  readonly attribute: string
+  readonly values: ReadonlyArray<Value>
+}
+
+// Wider than RFC 4512 by the underscore, which real schemas use, and by Active Directory's range option.
+const description = /^(?:[a-z][\w-]*|\d+(?:\.\d+)+)(?:;(?:range=\d+-(?:\d+|\*)|[\w-]+))*$/i
+
+export const isAttributeName = (name: unknown): name is string => typeof name === "string" && description.test(name)
+
+/** Equal for two spellings of one name: case and the order of options make no difference. */
+export const nameKey = (name: string): string => {
+  const lower = name.toLowerCase()
+  if (!lower.includes(";")) return lower
+  const [type, ...options] = lower.split(";")
+  return [type, ...options.sort()].join(";")
+}
+
+/** The name in lower case, without its options. */
+export const typeKey = (name: string): string => {
+  const end = name.indexOf(";")
+  return (end < 0 ? name : name.slice(0, end)).toLowerCase()
+}
+
+export const sameName = (a: string, b: string): boolean =>
+  a === b || (a.length === b.length && (a.charCodeAt(0) | 32) === (b.charCodeAt(0) | 32) && nameKey(a) === nameKey(b))
+
+export const findAttribute = (attributes: ReadonlyArray<Attribute>, name: string): Attribute | undefined => {
+  for (const attribute of attributes) if (sameName(attribute.name, name)) return attribute
+  return undefined
+}
+
+/** Joins attributes that have one name, under its first spelling. */
+export const mergeAttributes = (attributes: Iterable<Attribute>): Array<Attribute> => {
+  const merged = new Map<string, Attribute>()
+  for (const attribute of attributes) {
+    const key = nameKey(attribute.name)
+    const earlier = merged.get(key)
+    merged.set(key, earlier ? { name: earlier.name, values: earlier.values.concat(attribute.values) } : attribute)
+  }
+  return [...merged.values()]
+}
+
+/** Whether two lists hold the same bytes, in any order. */
+export const sameValues = (a: ReadonlyArray<Value>, b: ReadonlyArray<Value>): boolean => {
+  if (a.length !== b.length) return false
+  const sorted = b.map(valueKey).sort()
+  return a
+    .map(valueKey)
+    .sort()
+    .every((key, index) => key === sorted[index])
+}
+
+export const sameModifications = (a: ReadonlyArray<Modification>, b: ReadonlyArray<Modification>): boolean =>
+  a.length === b.length &&
+  a.every(
+    ({ operation, attribute, values }, index) =>
+      operation === b[index].operation && sameName(attribute, b[index].attribute) && sameValues(values, b[index].values)
+  )

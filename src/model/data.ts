@@ -1,0 +1,21 @@
+import * as Equal from "effect/Equal"
+import * as Hash from "effect/Hash"
+import * as Inspectable from "effect/Inspectable"
+import * as Pipeable from "effect/Pipeable"
+
+/** What every value of this package can do: be compared with `Equal.equals`, piped and printed. */
+export interface Data extends Equal.Equal, Pipeable.Pipeable, Inspectable.Inspectable {}
+
+export abstract class DataClass extends Pipeable.Class() implements Data {
+  abstract toJSON(): unknown
+  abstract [Equal.symbol](that: Equal.Equal): boolean
+  abstract [Hash.symbol](): number
+
+  override toString(): string {
+    return Inspectable.format(this.toJSON())
+  }
+
+  [Inspectable.NodeInspectSymbol](): unknown {
+    return this.toJSON()
+  }
+}

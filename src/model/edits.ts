@@ -1,0 +1,47 @@
+import { type Attribute, findAttribute, type Modification } from "./attribute.js"
+import { dnKey } from "./dnKey.js"
+import { foldText, type Value, valueKey } from "./value.js"
+
+const looseKey = (value: Value): string =>
+  typeof value !== "string" ? valueKey(value) : value.includes("=") ? dnKey(value) : foldText(value)
+
+const withValues = (held: ReadonlyArray<Value>, added: ReadonlyArray<Value>): ReadonlyArray<Value> => {
+  const fresh = new Map(added.map((value) => [valueKey(value), value]))
+  for (const value of held) fresh.delete(valueKey(value))
+  return held.concat([...fresh.values()])
+}
+
+/** A value that is not held as spelled is looked for as most matching rules would, ignoring case and blanks. */
+const withoutValues = (held: ReadonlyArray<Value>, removed: ReadonlyArray<Value>): ReadonlyArray<Value> => {
+  const unmatched = new Map(removed.map((value) => [valueKey(value), value]))
+  const kept = held.filter((value) => !unmatched.delete(valueKey(value)))
+  if (unmatched.size === 0) return kept
+  const loose = new Set([...unmatched.values()].map(looseKey))
+  return kept.filter((value) => !loose.has(looseKey(value)))
+}
+
+const isInteger = (value: Value | undefined): value is string => typeof value === "string" && /^-?\d+$/.test(value)
+
+const editedValues = (held: ReadonlyArray<Value>, { operation, values }: Modification): ReadonlyArray<Value> => {
+  switch (operation) {
+    case "add":
+      return withValues(held, values)
+    case "delete":
+      return values.length === 0 ? [] : withoutValues(held, values)
+    case "replace":
+      return values
+    case "increment": {
+      const [step] = values
+      return held.map((value) => (isInteger(value) && isInteger(step) ? String(BigInt(value) + BigInt(step)) : value))
+    }
+  }
+}
+
+/** The attributes as they will be once the server has accepted the modification. */
+export const applyEdit = (attributes: ReadonlyArray<Attribute>, edit: Modification): ReadonlyArray<Attribute> => {
+  const held = findAttribute(attributes, edit.attribute)
+  const values = editedValues(held?.values ?? [], edit)
+  if (values.length === 0) return attributes.filter((attribute) => attribute !== held)
+  if (held === undefined) return [...attributes, { name: edit.attribute, values }]
+  return attributes.map((attribute) => (attribute === held ? { name: held.name, values } : attribute))
+}

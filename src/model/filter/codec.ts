@@ -1,0 +1,89 @@
+import { BerFault, type Reader, type Writer } from "../ber.js"
+import type { Value } from "../value.js"
+import type { Filter } from "./node.js"
+import { makeFilter, makeSubstring } from "./value.js"
+
+const tags: Record<Filter["_tag"], number> = {
+  And: 0xa0,
+  Or: 0xa1,
+  Not: 0xa2,
+  Equal: 0xa3,
+  Substring: 0xa4,
+  GreaterOrEqual: 0xa5,
+  LessOrEqual: 0xa6,
+  Present: 0x87,
+  Approx: 0xa8,
+  Extensible: 0xa9
+}
+
+const kinds = new Map(Object.entries(tags).map(([kind, tag]) => [tag, kind as Filter["_tag"]]))
+
+/** ldapts's filter classes take bytes only for equality, so the filter is written here, on its writer. */
+export const writeFilter = (writer: Writer, filter: Filter): void => {
+  if (filter._tag === "Present") return writer.writeString(filter.attribute, tags.Present)
+  writer.startSequence(tags[filter._tag])
+  switch (filter._tag) {
+    case "And":
+    case "Or":
+      for (const part of filter.filters) writeFilter(writer, part)
+      break
+    case "Not":
+      writeFilter(writer, filter.filter)
+      break
+    case "Substring":
+      writer.writeString(filter.attribute)
+      writer.startSequence()
+      if (filter.initial !== undefined) writer.writeValue(filter.initial, 0x80)
+      for (const part of filter.any) writer.writeValue(part, 0x81)
+      if (filter.final !== undefined) writer.writeValue(filter.final, 0x82)
+      writer.endSequence()
+      break
+    case "Extensible":
+      if (filter.rule !== undefined) writer.writeString(filter.rule, 0x81)
+      if (filter.attribute !== undefined) writer.writeString(filter.attribute, 0x82)
+      writer.writeValue(filter.value, 0x83)
+      if (filter.dnAttributes) writer.writeBoolean(true, 0x84)
+      break
+    default:
+      writer.writeString(filter.attribute)
+      writer.writeValue(filter.value)
+  }
+  writer.endSequence()
+}
+
+const readSubstring = (fields: Reader): Filter => {
+  const attribute = fields.string()
+  const parts = fields.sequence()
+  const initial = parts.peek() === 0x80 ? parts.value(0x80) : undefined
+  const any: Array<Value> = []
+  while (parts.peek() === 0x81) any.push(parts.value(0x81))
+  return makeSubstring(attribute, initial, any, parts.peek() === 0x82 ? parts.value(0x82) : undefined)
+}
+
+/** Throws a BerFault, also when the filter has more than `levels` levels. */
+export const readFilter = (reader: Reader, levels: number): Filter => {
+  const _tag = kinds.get(reader.peek() ?? 0)
+  if (_tag === undefined) throw new BerFault("expected a filter")
+  if (levels < 1) throw new BerFault("it nests deeper than `maxFilterDepth`")
+  if (_tag === "Present") return makeFilter({ _tag, attribute: reader.string(tags.Present) })
+  const fields = reader.sequence(tags[_tag])
+  switch (_tag) {
+    case "And":
+    case "Or":
+      return makeFilter({ _tag, filters: fields.all((parts) => readFilter(parts, levels - 1)) })
+    case "Not":
+      return makeFilter({ _tag, filter: readFilter(fields, levels - 1) })
+    case "Substring":
+      return readSubstring(fields)
+    case "Extensible":
+      return makeFilter({
+        _tag,
+        rule: fields.peek() === 0x81 ? fields.string(0x81) : undefined,
+        attribute: fields.peek() === 0x82 ? fields.string(0x82) : undefined,
+        value: fields.value(0x83),
+        dnAttributes: fields.peek() === 0x84 && fields.boolean(0x84)
+      })
+    default:
+      return makeFilter({ _tag, attribute: fields.string(), value: fields.value() })
+  }
+}

@@ -1,0 +1,59 @@
+import type { Data } from "../data.js"
+import type { Value } from "../value.js"
+
+/** Matches when all (`And`) or any (`Or`) of its filters do. */
+export interface Group<Name extends string = string> extends Data {
+  readonly _tag: "And" | "Or"
+  readonly filters: ReadonlyArray<Filter<Name>>
+}
+
+/** Matches when its filter does not. */
+export interface Not<Name extends string = string> extends Data {
+  readonly _tag: "Not"
+  readonly filter: Filter<Name>
+}
+
+/** Compares an attribute with one value. */
+export interface Comparison<Name extends string = string> extends Data {
+  readonly _tag: "Equal" | "Approx" | "GreaterOrEqual" | "LessOrEqual"
+  readonly attribute: Name
+  readonly value: Value
+}
+
+/** Matches when the attribute has any value. */
+export interface Present<Name extends string = string> extends Data {
+  readonly _tag: "Present"
+  readonly attribute: Name
+}
+
+/** Matches values that start with `initial`, go on to hold each of `any`, and end with `final`. */
+export interface Substring<Name extends string = string> extends Data {
+  readonly _tag: "Substring"
+  readonly attribute: Name
+  readonly initial: Value | undefined
+  readonly any: ReadonlyArray<Value>
+  readonly final: Value | undefined
+}
+
+/** Matches by a named rule, and with `dnAttributes` in the entry's DN too. */
+export interface Extensible<Name extends string = string> extends Data {
+  readonly _tag: "Extensible"
+  readonly attribute: Name | undefined
+  readonly rule: string | undefined
+  readonly value: Value
+  readonly dnAttributes: boolean
+}
+
+/** A search filter. `Name` is the union of the attribute names in it, which lets a model check them. */
+export type Filter<Name extends string = string> =
+  Group<Name> | Not<Name> | Comparison<Name> | Present<Name> | Substring<Name> | Extensible<Name>
+
+export const operators: Record<Comparison["_tag"], string> = {
+  Equal: "=",
+  Approx: "~=",
+  GreaterOrEqual: ">=",
+  LessOrEqual: "<="
+}
+
+/** How deep a filter may nest unless told otherwise: far above real use, far below the stack's limit. */
+export const defaultMaxDepth = 100

@@ -1,0 +1,22 @@
+import * as Redacted from "effect/Redacted"
+import { typeKey } from "./attribute.js"
+import { type Value, valueToBytes } from "./value.js"
+
+/** A password. As a Redacted it cannot be logged by accident. */
+export type Secret = Redacted.Redacted<string> | string
+
+export const reveal = (secret: Secret): string => (Redacted.isRedacted(secret) ? Redacted.value(secret) : secret)
+
+export const mask = "<redacted>"
+
+const secretName =
+  /(?:password|passwd|pwd|rootpw|secret|credentials?|pwdhistory|passwordhistory|nthash|principalkey|privatekey|pkcs12)$|^(?:2\.5\.4\.35|1\.2\.840\.113556\.1\.4\.90|olcsyncrepl|krb5key)$/
+
+/** Whether an attribute holds passwords, their hashes or keys. */
+export const isSecretAttribute = (name: string): boolean => secretName.test(typeKey(name))
+
+/** Values as they may be printed: secrets masked, and bytes in base64. */
+export const printableValues = (name: string, values: ReadonlyArray<Value>): ReadonlyArray<string> =>
+  isSecretAttribute(name)
+    ? values.map(() => mask)
+    : values.map((value) => (value instanceof Uint8Array ? `base64:${valueToBytes(value).toString("base64")}` : value))

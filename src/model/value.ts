@@ -1,0 +1,49 @@
+import { isUtf8 } from "node:buffer"
+
+/** One value of an attribute, kept exactly: a string if its bytes are UTF-8 text, else the bytes. */
+export type Value = string | Uint8Array
+
+/** What can be given as a value. Booleans become `TRUE` or `FALSE`, and dates GeneralizedTime. */
+export type ValueInput = Value | number | bigint | boolean | Date
+
+/** One value or several. */
+export type ValuesInput = ValueInput | ReadonlyArray<ValueInput>
+
+export const asBuffer = (bytes: Uint8Array): Buffer =>
+  Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+
+/** Never shares memory with `bytes`, so a value neither changes later nor keeps a socket's buffer alive. */
+export const valueFromBytes = (bytes: Uint8Array): Value =>
+  isUtf8(bytes) ? asBuffer(bytes).toString("utf8") : Buffer.from(bytes)
+
+export const valueToBytes = (value: Value): Buffer => (typeof value === "string" ? Buffer.from(value) : asBuffer(value))
+
+export const valueToText = (value: Value): string => (typeof value === "string" ? value : asBuffer(value).toString())
+
+/** Input that is no value passes through, for `valueFault` to refuse when it is about to be written. */
+export const toValue = (input: ValueInput): Value => {
+  if (typeof input === "string") return input
+  if (input instanceof Uint8Array) return valueFromBytes(input)
+  if (typeof input === "boolean") return input ? "TRUE" : "FALSE"
+  if (typeof input === "bigint" || Number.isFinite(input)) return String(input)
+  // Active Directory insists on a fraction, so there always is one.
+  if (input instanceof Date && input.getUTCFullYear() >= 0 && input.getUTCFullYear() <= 9999) {
+    return input.toISOString().replace(/[-:T]/g, "").replace(".000Z", ".0Z")
+  }
+  return input as unknown as Value
+}
+
+export const toValues = (input: ValuesInput): ReadonlyArray<Value> =>
+  Array.isArray(input) ? input.map(toValue) : [toValue(input as ValueInput)]
+
+export const valueFault = (value: unknown): string | undefined => {
+  if (typeof value === "string") return value.isWellFormed() ? undefined : "a value holds half of a surrogate pair"
+  return value instanceof Uint8Array ? undefined : "a value is not text, bytes, a finite number, a boolean or a date"
+}
+
+/** Equal for two values exactly when their bytes are equal. No text holds a lone surrogate, so it marks bytes. */
+export const valueKey = (value: Value): string =>
+  value instanceof Uint8Array ? `\ud800${asBuffer(value).toString("latin1")}` : value
+
+/** Text as the case-ignoring matching rules see it (RFC 4518): case, compatibility forms and extra blanks go. */
+export const foldText = (text: string): string => text.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").trim()
