@@ -1,0 +1,29 @@
+/** One write to a directory: an add, a modify, a delete or a rename. */
+export * as Change from "./model/Change.js"
+/** Request controls, and readers for response controls. */
+export * as Control from "./model/Control.js"
+/** Distinguished names: parse, compare, escape and move them. */
+export * as Dn from "./model/Dn.js"
+/** Directory entries: read their values and record edits. */
+export * as Entry from "./model/Entry.js"
+/** Search filters: parse, build, format and test them. */
+export * as Filter from "./model/Filter.js"
+export { Oid } from "./model/oids.js"
+export type { Secret } from "./model/secrets.js"
+
+export type { Operation } from "./errors/attempt.js"
+export * from "./errors/input.js"
+/** The name and the meaning of a result code. */
+export * as ResultCode from "./errors/ResultCode.js"
+export type { RawControl, ResultDetails, ResultError } from "./errors/resultError.js"
+export * from "./errors/results.js"
+export * from "./errors/tooManyResults.js"
+export * from "./errors/transport.js"
+
+export * from "./services/batch.js"
+export * from "./services/connectionOptions.js"
+export * from "./services/errors.js"
+export * from "./services/ExpressConfig.js"
+export * from "./services/LdapConnection.js"
+export * from "./services/LdapExpress.js"
+export * from "./services/requests.js"

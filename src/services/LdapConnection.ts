@@ -1,0 +1,104 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type * as Redacted from "effect/Redacted"
+import type * as Stream from "effect/Stream"
+import type * as Change from "../model/Change.js"
+import type { Entry, ValueInput } from "../model/Entry.js"
+import type { Secret } from "../model/secrets.js"
+import type { Credentials } from "./connectionOptions.js"
+import type * as Errors from "./errors.js"
+import type {
+  Acknowledgement,
+  ExtendedResult,
+  Page,
+  PageSelection,
+  PasswordChange,
+  RequestOptions,
+  RootDse,
+  SearchOptions,
+  SearchResult,
+  ServerInfo
+} from "./requests.js"
+
+/** The whole protocol, over a pool of connections. Interrupting an operation abandons its request. */
+export interface LdapConnectionService {
+  /** Searches, page by page. It fails with `SizeLimitExceeded` rather than give part of a result. */
+  readonly search: (options: SearchOptions) => Effect.Effect<SearchResult, Errors.SearchError>
+  /** The entries as they arrive, read from the server no faster than they are consumed. */
+  readonly searchStream: (options: SearchOptions) => Stream.Stream<Entry, Errors.SearchError>
+  /** One page of a list that the server sorts, by the virtual list view control. */
+  readonly searchPage: (
+    options: Omit<SearchOptions, "sizeLimit" | "pageSize"> & PageSelection
+  ) => Effect.Effect<Page, Errors.SearchError>
+
+  /** Creates an entry, without the operational attributes that a search or a dump brought along. */
+  readonly add: (entry: Entry, options?: RequestOptions) => Effect.Effect<Acknowledgement, Errors.AddError>
+  /** Makes all the modifications in order, or none. */
+  readonly modify: (
+    dn: string,
+    modifications: ReadonlyArray<Change.ModificationInput>,
+    options?: RequestOptions
+  ) => Effect.Effect<Acknowledgement, Errors.ModifyError>
+  /** Deletes an entry that has no children. */
+  readonly delete: (dn: string, options?: RequestOptions) => Effect.Effect<Acknowledgement, Errors.DeleteError>
+  /** Gives an entry a new RDN and, with `newParent`, a new place. */
+  readonly modifyDn: (
+    dn: string,
+    newRdn: string,
+    options?: RequestOptions & Change.ModifyDnOptions
+  ) => Effect.Effect<Acknowledgement, Errors.ModifyDnError>
+  /** Whether an entry holds a value, by the server's matching rules. */
+  readonly compare: (
+    dn: string,
+    attribute: string,
+    value: ValueInput,
+    options?: RequestOptions
+  ) => Effect.Effect<boolean, Errors.CompareError>
+
+  /** Any extended operation. */
+  readonly extended: (
+    oid: string,
+    value?: Uint8Array,
+    options?: RequestOptions
+  ) => Effect.Effect<ExtendedResult, Errors.ExtendedError>
+  /** The server's name for the bound identity, such as `dn:cn=admin,dc=example`. Empty when anonymous. */
+  readonly whoAmI: Effect.Effect<string, Exclude<Errors.ExtendedError, { readonly _tag: "OutcomeUnknown" }>>
+  /** Changes a password by RFC 3062, which has the server hash it. Gives the password if the server made one up. */
+  readonly modifyPassword: (
+    change: PasswordChange,
+    options?: RequestOptions
+  ) => Effect.Effect<Option.Option<Redacted.Redacted<string>>, Errors.ExtendedError>
+
+  /** What the server publishes about itself. */
+  readonly rootDse: Effect.Effect<RootDse, Errors.SearchError>
+  /** Which server is answering, and over what TLS. */
+  readonly server: Effect.Effect<ServerInfo, Errors.SendError>
+
+  /** Checks a password with exactly one bind, on a connection that serves nothing else. */
+  readonly checkPassword: (
+    bindDn: string,
+    password: Secret,
+    options?: Pick<RequestOptions, "controls" | "timeout" | "requireTls">
+  ) => Effect.Effect<Acknowledgement, Errors.ConnectError>
+  /**
+   * Runs an effect with all its operations on this directory bound as someone else, on one connection of its own.
+   * An account that must change its password is refused, unless `toChangePassword` is set.
+   */
+  readonly runAs: <A, E, R>(
+    credentials: Credentials & { readonly toChangePassword?: boolean | undefined },
+    effect: Effect.Effect<A, E, R>
+  ) => Effect.Effect<A, E | Errors.ConnectError, R>
+  /**
+   * Runs an effect with its writes in one transaction (RFC 5805), which commits if the effect succeeds and aborts if
+   * it fails or is interrupted. The server only queues the writes, so their errors come at the commit, and reads do
+   * not see them.
+   */
+  readonly transaction: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | Errors.ExtendedError, R>
+}
+
+/** The service for the whole protocol. */
+export class LdapConnection extends Context.Tag("effect-ldap/LdapConnection")<
+  LdapConnection,
+  LdapConnectionService
+>() {}

@@ -1,0 +1,105 @@
+import * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type * as Stream from "effect/Stream"
+import type { Change } from "../model/Change.js"
+import type { Entry } from "../model/Entry.js"
+import type { Secret } from "../model/secrets.js"
+import type { BatchOptions, BatchResult, Outcome, UpdateOptions } from "./batch.js"
+import type * as Errors from "./errors.js"
+import type { ExpressConfigService, ExpressOptions } from "./ExpressConfig.js"
+import type { LdapConnectionService } from "./LdapConnection.js"
+import type { Page, PageSelection, SearchOptions } from "./requests.js"
+
+/** An entry, or its DN. */
+export type Target = Entry | string
+
+/** The options of a search. Those that it shares with ExpressConfig take their defaults from there. */
+export interface ExpressSearchOptions
+  extends
+    Omit<SearchOptions, "base">,
+    Pick<ExpressOptions, "searchAttributes" | "searchOperator" | "searchMatch" | "extraAttributes" | "sortBy"> {
+  readonly base?: string | undefined
+  /** Text to look for as `simpleSearch` does. A `filter` wins over it. */
+  readonly query?: string | undefined
+}
+
+/** The options of `get`. */
+export type GetOptions = Pick<
+  ExpressSearchOptions,
+  "attributes" | "extraAttributes" | "derefAliases" | "consistent" | "controls" | "timeout"
+>
+
+/** A batch never fails: it says what happened to each item. */
+export type Batch<A, E> = Effect.Effect<BatchResult<A, Errors.ItemError<E>>>
+
+/** The daily verbs, with ExpressConfig's defaults. */
+export interface LdapExpressService {
+  /** The whole protocol, on the same pool. */
+  readonly connection: LdapConnectionService
+  /** The defaults in force. */
+  readonly config: ExpressConfigService
+
+  /** Looks for text in the `searchAttributes`. The text is a value, never filter syntax. */
+  readonly simpleSearch: (
+    text: string,
+    options?: Omit<ExpressSearchOptions, "query" | "filter">
+  ) => Effect.Effect<ReadonlyArray<Entry>, Errors.SearchError>
+  /** All the entries that match. Bare text is a `query`, and with no argument it gives everything under the base. */
+  readonly search: (options?: string | ExpressSearchOptions) => Effect.Effect<ReadonlyArray<Entry>, Errors.SearchError>
+  /** The entries as they arrive. With a `sortBy`, its own or the configured one, it has to read them all first. */
+  readonly searchStream: (options?: string | ExpressSearchOptions) => Stream.Stream<Entry, Errors.SearchError>
+  /** One page of a list that the server sorts. */
+  readonly searchPage: (
+    options: Omit<ExpressSearchOptions, "sizeLimit" | keyof PageSelection> & PageSelection
+  ) => Effect.Effect<Page, Errors.SearchError>
+  /** The one entry that matches, if any. Two matches fail with `TooManyResults`. */
+  readonly findOne: (
+    options: string | Omit<ExpressSearchOptions, "sizeLimit">
+  ) => Effect.Effect<Option.Option<Entry>, Errors.FindOneError>
+  /** The entry with this DN, if there is one. */
+  readonly get: (dn: string, options?: GetOptions) => Effect.Effect<Option.Option<Entry>, Errors.GetError>
+
+  /** Creates entries, parents first. */
+  readonly addMany: (entries: Iterable<Entry>, options?: BatchOptions) => Batch<Entry, Errors.AddError>
+  /** Deletes entries, children first. */
+  readonly deleteMany: <A extends Target>(targets: Iterable<A>, options?: BatchOptions) => Batch<A, Errors.DeleteError>
+  /** Sends each entry's edits. It never creates, and an unchanged entry succeeds with nothing sent. */
+  readonly update: (entries: Iterable<Entry>, options?: UpdateOptions) => Batch<Entry, Errors.ModifyError>
+  /** Replaces every user attribute that each entry holds, and removes those that its edits removed. */
+  readonly rewrite: (entries: Iterable<Entry>, options?: BatchOptions) => Batch<Entry, Errors.ModifyError>
+  /** Creates each entry, parents first, or rewrites it if it exists. */
+  readonly upsert: (
+    entries: Iterable<Entry>,
+    options?: BatchOptions
+  ) => Batch<Entry, Errors.AddError | Errors.ModifyError>
+  /** Makes changes in the order given. An Entry among them is an add, so the records of an LDIF file fit. */
+  readonly apply: <A extends Change | Entry>(
+    changes: Iterable<A>,
+    options?: BatchOptions
+  ) => Batch<A, Errors.WriteError>
+  /** `apply` in constant memory, with outcomes in input order. If the input fails, it does so after the last one. */
+  readonly applyStream: <A extends Change | Entry, E, R>(
+    changes: Stream.Stream<A, E, R>,
+    options?: BatchOptions
+  ) => Stream.Stream<Outcome<A, Errors.ItemError>, E, R>
+
+  /** Gives an entry a new RDN, and drops the old RDN's value. Edits that it had stay to be sent. */
+  readonly rename: (target: Target, newRdn: string) => Effect.Effect<Entry, Errors.ModifyDnError>
+  /** Renames an entry and, with `newParent`, puts it elsewhere. */
+  readonly move: (target: Target, newRdn: string, newParent?: Target) => Effect.Effect<Entry, Errors.ModifyDnError>
+  /** Copies one entry, with the new RDN's value in place of the old and its edits applied. */
+  readonly copy: (
+    target: Target,
+    newRdn: string,
+    newParent?: Target
+  ) => Effect.Effect<Entry, Errors.AddError | Errors.SearchError>
+  /** Deletes an entry and all below it: by the tree delete control where there is one, else leaf by leaf. */
+  readonly deleteTree: (target: Target) => Effect.Effect<void, Errors.DeleteError | Errors.SearchError>
+
+  /** Checks a login and gives the user's entry. An unknown user and a wrong password fail alike. */
+  readonly authenticate: (login: string, password: Secret) => Effect.Effect<Entry, Errors.AuthenticateError>
+}
+
+/** The service for the daily verbs. */
+export class LdapExpress extends Context.Tag("effect-ldap/LdapExpress")<LdapExpress, LdapExpressService>() {}

@@ -1,0 +1,46 @@
+import type * as Effect from "effect/Effect"
+import type { RequestOptions } from "./requests.js"
+
+/** An item of a batch that failed, and why. */
+export interface Failure<A, E> {
+  readonly item: A
+  readonly error: E
+}
+
+/** What a batch did. Each item is in exactly one list, and both are in input order. */
+export interface BatchResult<A, E> {
+  readonly successes: ReadonlyArray<A>
+  readonly failures: ReadonlyArray<Failure<A, E>>
+}
+
+/** What happened to one item of `applyStream`. */
+export type Outcome<A, E> =
+  { readonly _tag: "Success"; readonly item: A } | ({ readonly _tag: "Failure" } & Failure<A, E>)
+
+/** How far a batch has come. */
+export interface Progress {
+  readonly done: number
+  readonly succeeded: number
+  readonly failed: number
+  /** Undefined for a Stream. */
+  readonly total: number | undefined
+}
+
+/** The options of a batch. */
+export interface BatchOptions extends Pick<RequestOptions, "controls" | "timeout" | "requireTls"> {
+  /** The most writes in flight at once, 64 by default. */
+  readonly concurrency?: number | undefined
+  /** Sends one write at a time, and none after the first failure: the rest are `NotAttempted`. */
+  readonly stopOnError?: boolean | undefined
+  /** Called after each item. An Effect that it returns is run. */
+  readonly onProgress?: ((progress: Progress) => Effect.Effect<unknown> | unknown) | undefined
+}
+
+/** The options of `update`. */
+export interface UpdateOptions extends BatchOptions {
+  /**
+   * Fails an entry with `AssertionFailed` if anyone changed it since it was read. It must have been read with its
+   * version: `extraAttributes: ["entryCSN"]` on OpenLDAP.
+   */
+  readonly ifUnchanged?: boolean | undefined
+}

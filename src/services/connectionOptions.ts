@@ -1,0 +1,93 @@
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Redacted from "effect/Redacted"
+import type * as Schedule from "effect/Schedule"
+import type * as Tls from "node:tls"
+import type { ConnectionFailed, ConnectionLost, TlsFailed } from "../errors/transport.js"
+
+/** A password, or an effect that gives the current one. The effect runs for each new connection. */
+export type PasswordSource = Redacted.Redacted<string> | Effect.Effect<Redacted.Redacted<string>, unknown>
+
+/** One run of a SASL mechanism. Any failure in it ends the bind. */
+export interface SaslExchange {
+  /** What goes with the first request. */
+  readonly initial?: Uint8Array | undefined
+  /** Answers a challenge. */
+  readonly step?: ((challenge: Uint8Array) => Effect.Effect<Uint8Array, unknown>) | undefined
+  /** Checks the server's last word once it reports success, to refuse a server that has not proved itself. */
+  readonly finish?: ((outcome: Uint8Array | undefined) => Effect.Effect<void, unknown>) | undefined
+}
+
+/** A SASL mechanism. Security layers are not supported: use TLS. */
+export interface SaslMechanism {
+  /** Its registered name, such as `SCRAM-SHA-256`. */
+  readonly name: string
+  /** Begins an exchange. It runs for each new connection. */
+  readonly start: (server: { readonly host: string }) => Effect.Effect<SaslExchange, unknown>
+}
+
+/** Whom to bind as: `bindDn` with `password`, or `sasl`, or nothing to be anonymous. */
+export interface Credentials {
+  /** A DN, or Active Directory's `user@domain` or `DOMAIN\user`. */
+  readonly bindDn?: string | undefined
+  readonly password?: PasswordSource | undefined
+  readonly sasl?: SaslMechanism | undefined
+}
+
+/** The bounds of the pool. */
+export interface PoolOptions {
+  /** The most connections, 4 by default. Logins have as many again of their own. */
+  readonly max?: number | undefined
+  /** The most requests that wait for an answer on one connection, 64 by default. */
+  readonly maxInFlight?: number | undefined
+  /** How long an unused connection stays open, 2 minutes by default. */
+  readonly idleTimeout?: Duration.DurationInput | undefined
+  /** The age at which a connection is replaced, once its requests are answered. 30 minutes by default. */
+  readonly maxLifetime?: Duration.DurationInput | undefined
+}
+
+/** Which referrals to follow. */
+export interface ReferralOptions {
+  /** The servers that may be given your credentials, each `host` (any port) or `host:port`. */
+  readonly hosts: ReadonlyArray<string>
+  /** How many referrals may follow one another, 5 by default. */
+  readonly maxHops?: number | undefined
+}
+
+/** A failure that a retry may mend. */
+export type RetryableError = ConnectionFailed | ConnectionLost | TlsFailed
+
+/** Where to connect, how, and as whom. */
+export interface ConnectionOptions extends Credentials {
+  /** `ldap://`, `ldaps://` or `ldapi://` URLs, or a bare `host` or `host:port`. */
+  readonly url: string | ReadonlyArray<string>
+  /** With several URLs: use the first that answers (the default), or take them in turn for each new connection. */
+  readonly strategy?: "failover" | "roundRobin" | undefined
+  /** Upgrades `ldap://` connections to TLS before the bind, and fails if the server will not. */
+  readonly startTls?: boolean | undefined
+  /** Node's TLS options. They never turn TLS on or off: the URL and `startTls` do. */
+  readonly tls?: Tls.ConnectionOptions | undefined
+  /** A PEM file, or a folder of them, with the authorities to trust. It is read for each new connection. */
+  readonly caPath?: string | undefined
+  /** The time for each server to connect, set up TLS and bind, 10 seconds by default. */
+  readonly connectTimeout?: Duration.DurationInput | undefined
+  /** How long a request may go without a reply, its wait for a connection included. 30 seconds by default. */
+  readonly timeout?: Duration.DurationInput | undefined
+  /** The idle time before TCP keepalive probes, 1 minute by default; `false` for none. */
+  readonly keepAlive?: Duration.DurationInput | false | undefined
+  /** The local address to connect from. */
+  readonly localAddress?: string | undefined
+  /** The IP version to use. */
+  readonly family?: 4 | 6 | undefined
+  readonly pool?: PoolOptions | undefined
+  /** When to try again after a failed connect or a lost read. By default 5 times, over about 1.5 seconds. */
+  readonly retry?: Schedule.Schedule<unknown, RetryableError> | undefined
+  /** Referrals are reported, not followed, unless this is set. */
+  readonly followReferrals?: ReferralOptions | undefined
+  /** The largest reply to accept, in bytes. 256 MiB by default. */
+  readonly maxMessageSize?: number | undefined
+  /** How deep a filter may nest, 100 by default and 1,000 at most. */
+  readonly maxFilterDepth?: number | undefined
+  /** Puts DNs, filters and error messages in spans. Off by default, since they hold people's data. */
+  readonly spanDetails?: boolean | undefined
+}
