@@ -8,11 +8,14 @@ export * as Dn from "./model/Dn.js"
 export * as Entry from "./model/Entry.js"
 /** Search filters: parse, build, format and test them. */
 export * as Filter from "./model/Filter.js"
+/** LDIF files: read and write entries and changes. */
+export * as Ldif from "./ldif/Ldif.js"
 export { Oid } from "./model/oids.js"
 export type { Secret } from "./model/secrets.js"
 
 export type { Operation } from "./errors/attempt.js"
 export * from "./errors/input.js"
+export * from "./errors/ldif.js"
 /** The name and the meaning of a result code. */
 export * as ResultCode from "./errors/ResultCode.js"
 export type { RawControl, ResultDetails, ResultError } from "./errors/resultError.js"

@@ -1,0 +1,176 @@
+import { type Value, valueFromBytes } from "../model/value.js"
+import type { Block } from "./blocks.js"
+import type { Name, Names } from "./names.js"
+
+/** Where a line is, with what an error needs to show it. */
+export interface Place {
+  readonly line: number
+  /** Not yet masked. */
+  readonly text: string
+  /** The line before, which tells whether this one may be the rest of a password. */
+  readonly previous: string
+  readonly dn: string | undefined
+}
+
+/** Thrown inside the reader's loops, and turned into an InvalidLdif at its door. The reason never quotes the line. */
+export class LineFault {
+  constructor(
+    readonly place: Place,
+    readonly reason: string
+  ) {}
+}
+
+/** What the lines of all the records of a file share. */
+export interface Source {
+  readonly names: Names
+  /** Why a line that is not text is refused. */
+  notText(): string
+  fromUrl(url: string, place: Place): Value
+}
+
+const dash: Name = { spelling: "-", key: "-", follower: undefined }
+
+const decodeBase64 = (text: string): Buffer | undefined => {
+  const padding = text.endsWith("==") ? 2 : text.endsWith("=") ? 1 : 0
+  const isSound = text.length % 4 === 0 && !/[^A-Za-z0-9+/]/.test(text.slice(0, text.length - padding))
+  return isSound ? Buffer.from(text, "base64") : undefined
+}
+
+/** A cursor over a record's lines, unfolded and without comments. */
+export class Lines {
+  /** The current line's name, with the key `-` for a dash. Undefined past the last line. */
+  name: Name | undefined
+  dn: string | undefined
+
+  private readonly block: string
+  /** The block holds one character for each byte, since it is UTF-8 only once unfolded, if at all. */
+  private readonly isBytes: boolean
+  private readonly mayHoldControls: boolean
+  private nextAt = 0
+  private nextLine: number
+
+  private line = 0
+  private text = ""
+  private previous = ""
+  private colon = 0
+
+  constructor(
+    { bytes, line }: Block,
+    private readonly source: Source
+  ) {
+    const text = bytes.toString()
+    this.isBytes = text.includes("\ufffd")
+    this.block = this.isBytes ? bytes.toString("latin1") : text
+    this.mayHoldControls = text.includes("\r") || text.includes("\0")
+    this.nextLine = line
+  }
+
+  get place(): Place {
+    return { line: this.line, text: this.text, previous: this.previous, dn: this.dn }
+  }
+
+  fail(reason: string, place: Place = this.place): never {
+    throw new LineFault(place, reason)
+  }
+
+  /** Moves to the next line and gives its name. */
+  next(): Name | undefined {
+    while (this.nextAt < this.block.length) {
+      const line = this.nextLine
+      let text = this.physicalLine(0)
+      if (this.block.charCodeAt(this.nextAt) === 32) text = this.unfold(text)
+      const isComment = text.charCodeAt(0) === 35
+      // Comments are checked too: a file with no line feeds would otherwise be one long comment.
+      const hasControls = this.mayHoldControls && (text.includes("\r") || text.includes("\0"))
+      if (isComment && !hasControls) continue
+      this.previous = this.text
+      this.text = text
+      this.line = line
+      if (hasControls) this.refuseControls()
+      if (this.isBytes) this.decode()
+      return (this.name = this.readName())
+    }
+    return (this.name = undefined)
+  }
+
+  /** The current line's value. */
+  value(): Value {
+    return this.valueAfter(this.text, this.colon)
+  }
+
+  /** The value that follows a colon: as it stands, in base64 after another colon, or from a URL after `<`. */
+  valueAfter(text: string, colon: number): Value {
+    let at = colon + 1
+    const kind = text.charCodeAt(at)
+    if (kind === 58) {
+      const bytes = decodeBase64(text.slice(at + 1).trim())
+      return valueFromBytes(bytes ?? this.fail('the value after "::" is not base64, or is cut short'))
+    }
+    if (kind === 60) return this.source.fromUrl(text.slice(at + 1).trim(), this.place)
+    while (text.charCodeAt(at) === 32) at++
+    return text.slice(at)
+  }
+
+  /** The value of a line that is no attribute. Blanks around it go, unless escaped or in base64. */
+  word(): string {
+    const kind = this.text[this.colon + 1]
+    if (kind === "<") this.fail("only attributes and controls can take their value from a URL")
+    const value = this.value()
+    if (typeof value !== "string") this.fail("the base64 does not hold UTF-8 text")
+    if (kind === ":") return value
+    let start = 0
+    let end = value.length
+    while (value.charCodeAt(start) <= 32) start++
+    while (end > start && value.charCodeAt(end - 1) <= 32) end--
+    let backslashes = 0
+    while (value[end - 1 - backslashes] === "\\") backslashes++
+    return value.slice(start, end + (backslashes % 2))
+  }
+
+  /** Whether the first line after those named `skipped` has the name `key`. The cursor stays. */
+  leadsTo(key: string, skipped: string): boolean {
+    const ahead: Lines = Object.assign(Object.create(Lines.prototype), this)
+    while (ahead.name?.key === skipped) ahead.next()
+    return ahead.name?.key === key
+  }
+
+  private physicalLine(skipped: number): string {
+    const start = this.nextAt + skipped
+    let end = this.block.indexOf("\n", start)
+    this.nextAt = end + 1
+    this.nextLine++
+    while (end > start && this.block.charCodeAt(end - 1) === 13) end--
+    return this.block.slice(start, end)
+  }
+
+  private unfold(first: string): string {
+    const pieces = [first]
+    while (this.block.charCodeAt(this.nextAt) === 32) pieces.push(this.physicalLine(1))
+    return pieces.join("")
+  }
+
+  private refuseControls(): never {
+    this.fail(
+      this.text.includes("\0")
+        ? "it holds a zero byte, so the file is damaged or is not text in UTF-8, UTF-16 or a code page"
+        : "it holds a carriage return with no line feed; end lines with LF or CRLF, and put such a value in base64"
+    )
+  }
+
+  private decode(): void {
+    const text = valueFromBytes(Buffer.from(this.text, "latin1"))
+    this.text = typeof text === "string" ? text : this.fail(this.source.notText())
+  }
+
+  private readName(): Name {
+    const { text } = this
+    this.colon = text.indexOf(":")
+    const name = this.colon < 0 ? undefined : this.source.names.at(text, 0, this.colon)
+    if (name) return name
+    if (text.trimEnd() === "-") return dash
+    if (text[0] === " ") this.fail("it starts with a blank, so it continues a line, but there is none before it")
+    if (text[0] === "\t") this.fail("it starts with a tab, but a continued line starts with one blank")
+    if (this.colon < 0) this.fail('expected "name: value", or one blank first if it continues the line before')
+    this.fail("what stands before the colon is not an attribute name")
+  }
+}

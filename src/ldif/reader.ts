@@ -1,0 +1,120 @@
+import * as Redacted from "effect/Redacted"
+import { quote } from "../errors/attempt.js"
+import { InvalidLdif } from "../errors/ldif.js"
+import { asBuffer, type Value } from "../model/value.js"
+import { type Block, BlockSplitter } from "./blocks.js"
+import { LineFault, Lines, type Place, type Source } from "./lines.js"
+import { maskedLine } from "./masking.js"
+import { Names } from "./names.js"
+import type { ParseOptions } from "./options.js"
+import { type LdifRecord, readRecord } from "./records.js"
+import { encodingNamed, Transcoder } from "./transcoder.js"
+
+const mebibyte = 2 ** 20
+const defaultMaxRecordSize = 256 * mebibyte
+/** A record becomes one string, and V8's hold 512 MiB. */
+const highestMaxRecordSize = 500 * mebibyte
+const sliceSize = 64 * 1024
+
+/** A sound record that waits for the values of its URLs. */
+export class Unresolved {
+  constructor(
+    readonly block: Block,
+    readonly urls: ReadonlyArray<{ readonly url: string; readonly place: Place }>
+  ) {}
+}
+
+export type Item = LdifRecord | InvalidLdif | Unresolved
+
+export const optionFault = (file: string | undefined, reason: string): InvalidLdif =>
+  new InvalidLdif({ file, line: 0, text: "", reason })
+
+/** Bytes in, records and errors out. It holds one record at most. */
+export class Reader {
+  private readonly transcoder: Transcoder
+  private readonly splitter: BlockSplitter
+  private readonly source: Source
+  private items: Array<Item> = []
+  private urls: Array<Unresolved["urls"][number]> = []
+
+  static make(options: ParseOptions<unknown>): Reader | InvalidLdif {
+    const { encoding: label = "utf-8", file, maxRecordSize = defaultMaxRecordSize } = options
+    const encoding = encodingNamed(label)
+    if (encoding === undefined) {
+      return optionFault(file, `the \`encoding\` ${quote(String(label))} is unknown; give one such as "windows-1252"`)
+    }
+    if (!(maxRecordSize > 0 && maxRecordSize <= highestMaxRecordSize)) {
+      return optionFault(file, `\`maxRecordSize\` must be from 1 to ${highestMaxRecordSize} bytes`)
+    }
+    return new Reader(encoding, file, maxRecordSize)
+  }
+
+  private constructor(
+    encoding: string,
+    private readonly file: string | undefined,
+    readonly maxRecordSize: number
+  ) {
+    this.transcoder = new Transcoder(encoding)
+    this.splitter = new BlockSplitter(maxRecordSize, (block) => this.take(block))
+    this.source = {
+      names: new Names(),
+      notText: () =>
+        `it is not ${this.transcoder.encoding.toUpperCase()} text; name the file's code page in the \`encoding\` ` +
+        'option, such as "windows-1252", or put a binary value in base64',
+      fromUrl: (url, place) => {
+        this.urls.push({ url, place })
+        return ""
+      }
+    }
+  }
+
+  /** What these bytes complete, a slice at a time, so that a caller who stops early has read no further. */
+  *read(bytes: Uint8Array): Generator<Array<Item>> {
+    for (let at = 0; at < bytes.length; at += sliceSize) {
+      this.splitter.push(this.transcoder.push(asBuffer(bytes).subarray(at, at + sliceSize), false))
+      if (this.items.length > 0) yield this.items.splice(0)
+    }
+  }
+
+  end(): Array<Item> {
+    this.splitter.push(this.transcoder.push(Buffer.alloc(0), true))
+    this.splitter.end()
+    return this.items.splice(0)
+  }
+
+  /** Reads a record again, with a value for each of its URLs in turn. */
+  resolve({ block }: Unresolved, values: ReadonlyArray<Value>): LdifRecord {
+    let next = 0
+    return readRecord(new Lines(block, { ...this.source, fromUrl: () => values[next++] })) as LdifRecord
+  }
+
+  invalid(block: Block, place: Place, reason: string): InvalidLdif {
+    const record = block.isOversize ? undefined : Redacted.make(Buffer.from(block.bytes))
+    return new InvalidLdif({ file: this.file, line: place.line, text: maskedLine(place), reason, dn: place.dn, record })
+  }
+
+  get tooLarge(): string {
+    return `the record is larger than ${this.maxRecordSize} bytes; raise \`maxRecordSize\` if that is meant`
+  }
+
+  private take(block: Block): void {
+    const item = block.isOversize ? this.oversize(block) : this.parse(block)
+    if (item) this.items.push(item)
+  }
+
+  private oversize(block: Block): InvalidLdif {
+    const [text] = block.bytes.toString().split(/[\r\n]/, 1)
+    return this.invalid(block, { line: block.line, text, previous: "", dn: undefined }, this.tooLarge)
+  }
+
+  private parse(block: Block): Item | undefined {
+    if (this.urls.length > 0) this.urls = []
+    try {
+      const record = readRecord(new Lines(block, this.source))
+      return this.urls.length === 0 ? record : new Unresolved(block, this.urls)
+    } catch (fault) {
+      if (!(fault instanceof LineFault)) throw fault
+      return this.invalid(block, fault.place, fault.reason)
+    }
+  }
+}

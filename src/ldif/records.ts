@@ -1,0 +1,146 @@
+import { type Attribute, type Modification, nameKey } from "../model/attribute.js"
+import * as Change from "../model/Change.js"
+import { checkChange, checkDn, checkRdn, isOid } from "../model/checks.js"
+import { type Control, ControlValue } from "../model/controlValue.js"
+import { type Entry, EntryValue } from "../model/entryValue.js"
+import { type Value, valueToBytes } from "../model/value.js"
+import type { Lines } from "./lines.js"
+
+/** One record of a file: an entry, or a change. */
+export type LdifRecord = Entry | Change.Change
+
+const secondDn = "a second DN needs an empty line before it, to end the record above"
+
+const readDn = (lines: Lines, check: typeof checkDn = checkDn): string => {
+  const dn = lines.word()
+  const fault = check(dn)
+  return fault ? lines.fail(`the DN is malformed, ${fault.reason} at position ${fault.position}`) : dn
+}
+
+const readEntry = (lines: Lines, dn: string): Entry => {
+  const attributes: Array<Attribute> = []
+  const byKey = new Map<string, Array<Value>>()
+  for (let name = lines.name; name; name = lines.next()) {
+    const { key } = name
+    if (key === "dn") lines.fail(secondDn)
+    if (key === "-") lines.fail('a dash belongs only in a record with "changetype: modify" right after its DN')
+    const earlier = byKey.get(key)
+    if (earlier) earlier.push(lines.value())
+    else {
+      const values = [lines.value()]
+      byKey.set(key, values)
+      attributes.push({ name: name.spelling, values })
+    }
+  }
+  return new EntryValue(dn, attributes, "file")
+}
+
+const readControl = (lines: Lines): Control => {
+  const text = lines.word()
+  const colon = text.indexOf(":")
+  const [oid, critical = "false", extra] = (colon < 0 ? text : text.slice(0, colon)).trim().toLowerCase().split(/ +/, 3)
+  if (!isOid(oid) || !["true", "false"].includes(critical) || extra !== undefined) {
+    lines.fail('a control is a numeric OID, then "true" or "false" if any, then a colon and its value if any')
+  }
+  const value = colon < 0 ? undefined : valueToBytes(lines.valueAfter(text, colon))
+  return new ControlValue(oid, critical === "true", value)
+}
+
+const isOperation = (key: string | undefined): key is Modification["operation"] =>
+  key === "add" || key === "delete" || key === "replace" || key === "increment"
+
+const readModification = (lines: Lines): Modification => {
+  const { place } = lines
+  const operation = lines.name?.key
+  if (operation === "dn") lines.fail(secondDn)
+  if (!isOperation(operation)) lines.fail('expected "add:", "delete:", "replace:" or "increment:" and an attribute')
+  const attribute = lines.word()
+  const key = nameKey(attribute)
+  const values: Array<Value> = []
+  for (let name = lines.next(); name && name.key !== "-"; name = lines.next()) {
+    if (name.key === "dn") lines.fail(secondDn)
+    if (name.key !== key) lines.fail(`expected a value of the attribute that line ${place.line} names, or a dash`)
+    values.push(lines.value())
+  }
+  const modification = { operation, attribute, values }
+  const fault = checkChange(Change.modify("", [modification]))
+  return fault ? lines.fail(fault.reason, place) : modification
+}
+
+const readModifications = (lines: Lines): Array<Modification> => {
+  const modifications: Array<Modification> = []
+  while (lines.next()) modifications.push(readModification(lines))
+  return modifications
+}
+
+const readModifyDn = (lines: Lines, dn: string, controls: ReadonlyArray<Control>): Change.ModifyDn => {
+  const { place } = lines
+  let newRdn: string | undefined
+  let newParent: string | undefined
+  let deleteOld: string | undefined
+  for (let name = lines.next(); name; name = lines.next()) {
+    if (name.key === "newrdn" && newRdn === undefined) newRdn = readDn(lines, checkRdn)
+    else if (name.key === "newsuperior" && newParent === undefined) newParent = readDn(lines)
+    else if (name.key === "deleteoldrdn" && deleteOld === undefined) {
+      deleteOld = lines.word()
+      if (deleteOld !== "0" && deleteOld !== "1") lines.fail("deleteoldrdn is 0 or 1")
+    } else lines.fail(name.key === "dn" ? secondDn : "expected newrdn, deleteoldrdn or newsuperior, each once")
+  }
+  if (newRdn === undefined || deleteOld === undefined) lines.fail("a rename needs newrdn and deleteoldrdn", place)
+  return Change.modifyDn(dn, newRdn, { deleteOldRdn: deleteOld === "1", newParent, controls })
+}
+
+const readChange = (lines: Lines, dn: string): Change.Change => {
+  const controls: Array<Control> = []
+  for (; lines.name?.key === "control"; lines.next()) controls.push(readControl(lines))
+  // Active Directory's schema files put "ntdsSchema" before the type.
+  switch (
+    lines
+      .word()
+      .toLowerCase()
+      .replace(/^ntdsschema/, "")
+  ) {
+    case "add":
+      lines.next()
+      return Change.add(readEntry(lines, dn), { controls })
+    case "modify":
+      return Change.modify(dn, readModifications(lines), { controls })
+    case "modrdn":
+    case "moddn":
+      return readModifyDn(lines, dn, controls)
+    case "delete":
+      if (lines.next()) lines.fail(lines.name?.key === "dn" ? secondDn : "a delete ends after its changetype")
+      return Change.delete(dn, { controls })
+    default:
+      return lines.fail("the changetype is add, delete, modify, modrdn or moddn")
+  }
+}
+
+/** Passes what ldapsearch prints besides entries: a reference, or the result with its controls. */
+const skipSearchReport = (lines: Lines): void => {
+  for (let name = lines.name; name && name.key !== "dn"; name = lines.next()) {
+    if (name.key === "result" && !/^0(?: |$)/.test(lines.word())) {
+      lines.fail("the search that wrote this file did not succeed, so entries are missing; export it again")
+    }
+  }
+}
+
+const searchReportStarts = ["search", "result", "ref"]
+
+/** The record in a block. There is none in one of only comments, the version or a report of ldapsearch. */
+export const readRecord = (lines: Lines): LdifRecord | undefined => {
+  if (lines.next()?.key === "version") {
+    if (lines.word() !== "1") lines.fail("the only version of LDIF is 1")
+    lines.next()
+  }
+  if (lines.name && searchReportStarts.includes(lines.name.key)) skipSearchReport(lines)
+  if (!lines.name) return undefined
+  if (lines.name.key !== "dn") {
+    lines.fail('a record starts with "dn:"; if this line belongs to the record above, remove the empty line before it')
+  }
+  const dn = (lines.dn = readDn(lines))
+  const key = lines.next()?.key
+  // Only a changetype after them makes controls of lines named "control": else they are an attribute.
+  const isChange = key === "changetype" || (key === "control" && lines.leadsTo("changetype", "control"))
+  return isChange ? readChange(lines, dn) : readEntry(lines, dn)
+}

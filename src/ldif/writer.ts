@@ -1,0 +1,173 @@
+import { type InvalidConfig, type InvalidDn, InvalidEntry } from "../errors/input.js"
+import { type Attribute, nameKey } from "../model/attribute.js"
+import * as Change from "../model/Change.js"
+import { checkChange } from "../model/checks.js"
+import type { Control } from "../model/controlValue.js"
+import { isExtendedDn, readDn, writeDn } from "../model/dnSyntax.js"
+import { EntryValue } from "../model/entryValue.js"
+import { type Value, valueToBytes } from "../model/value.js"
+import type { FormatOptions } from "./options.js"
+import type { LdifRecord } from "./records.js"
+
+/** Why a record cannot be written: its DN, an attribute or a control is malformed, or LDIF has no way to say it. */
+export type WriteError = InvalidDn | InvalidEntry | InvalidConfig
+
+const defaultWrap = 78
+const widestUnwrapped = 40
+
+/** Printable ASCII that starts with no blank, colon or "<", and ends with no blank. */
+const plainValue = /^[!-9;=-~](?:[ -~]*[!-~])?$/
+
+const inBase64 = (value: Value): string => `:: ${valueToBytes(value).toString("base64")}`
+
+const valueSpec = (value: Value): string => {
+  if (value.length === 0) return ":"
+  return typeof value === "string" && plainValue.test(value) ? `: ${value}` : inBase64(value)
+}
+
+const hexEscapes = (text: string): string => Buffer.from(text).toString("hex").toUpperCase().replace(/../g, "\\$&")
+
+const canonicalDn = (dn: string): string =>
+  isExtendedDn(dn)
+    ? dn
+    : writeDn(readDn(dn))
+        .replace(/[^ -~]+/g, hexEscapes)
+        .replace(/ $/, "20")
+
+const sortKey = ({ name }: Attribute): string => (nameKey(name) === "objectclass" ? "" : nameKey(name))
+
+const byName = (a: Attribute, b: Attribute): number => Number(sortKey(a) > sortKey(b)) - Number(sortKey(a) < sortKey(b))
+
+const isChangeKeyword = ({ name }: Attribute): boolean => /^(?:changetype|control)$/i.test(name)
+
+/** An entry that began with `changetype` or `control` would be taken for a change, so another attribute leads. */
+const withSafeLead = (attributes: ReadonlyArray<Attribute>): ReadonlyArray<Attribute> => {
+  const lead = attributes.findIndex((attribute) => !isChangeKeyword(attribute))
+  return lead <= 0 ? attributes : [attributes[lead], ...attributes.toSpliced(lead, 1)]
+}
+
+/** Turns records into ASCII text that reads back as the same records, or says why it cannot. */
+export class Writer {
+  readonly header: string
+  private readonly wrap: number
+
+  constructor(private readonly options: FormatOptions) {
+    const { version, wrap = defaultWrap } = options
+    this.header = version ? "version: 1\n\n" : ""
+    this.wrap = wrap > widestUnwrapped ? Math.floor(wrap) : Infinity
+  }
+
+  /** The record's lines, and the empty line that ends it. */
+  write(record: LdifRecord): string | WriteError {
+    const fault = this.check(record)
+    if (fault) return fault
+    try {
+      const body = record._tag === "Entry" ? this.attributes(record.attributes, withSafeLead) : this.change(record)
+      return `${this.dnLine("dn", record.dn)}${body}\n`
+    } catch {
+      // Nothing but the longest string that V8 can hold stops a sound record.
+      return new InvalidEntry({ dn: record.dn, reason: "it is too large for one LDIF record" })
+    }
+  }
+
+  private check(record: LdifRecord): WriteError | undefined {
+    if (record instanceof EntryValue) return this.checkEntry(record)
+    if (!Change.isChange(record)) return new InvalidEntry({ dn: "", reason: "it is neither an Entry nor a Change" })
+    const fault = checkChange(record)
+    if (fault) return fault
+    const names = [
+      ...(record._tag === "Add" ? record.entry.attributes.map(({ name }) => name) : []),
+      ...(record._tag === "Modify" ? record.modifications.map(({ attribute }) => attribute) : [])
+    ]
+    return this.checkNames(record.dn, names)
+  }
+
+  private checkNames(dn: string, names: ReadonlyArray<string>): InvalidEntry | undefined {
+    const attribute = names.find((name) => name.length === 2 && nameKey(name) === "dn")
+    if (attribute === undefined) return undefined
+    return new InvalidEntry({ dn, attribute, reason: "in LDIF that name starts a new record" })
+  }
+
+  private checkEntry(entry: EntryValue): WriteError | undefined {
+    const { attributes, dn } = entry
+    if (attributes.every(isChangeKeyword) && attributes.some(({ name }) => nameKey(name) === "changetype")) {
+      const reason = "with no ordinary attribute before it the entry would read as a change; write it as `Change.add`"
+      return new InvalidEntry({ dn, attribute: "changetype", reason })
+    }
+    return this.check(Change.add(entry))
+  }
+
+  private line(text: string): string {
+    if (text.length <= this.wrap) return `${text}\n`
+    const pieces = [text.slice(0, this.wrap)]
+    for (let at = this.wrap; at < text.length; at += this.wrap - 1) pieces.push(text.slice(at, at + this.wrap - 1))
+    return `${pieces.join("\n ")}\n`
+  }
+
+  private dnLine(keyword: string, dn: string): string {
+    const style = this.options.dn
+    if (style === "base64" && dn !== "") return this.line(keyword + inBase64(dn))
+    return this.line(keyword + valueSpec(style === "canonical" ? canonicalDn(dn) : dn))
+  }
+
+  private name(name: string): string {
+    return this.options.lowercase ? name.toLowerCase() : name
+  }
+
+  private values(name: string, values: ReadonlyArray<Value>): string {
+    let text = ""
+    for (const value of values) text += this.line(name + valueSpec(value))
+    return text
+  }
+
+  private attributes(attributes: ReadonlyArray<Attribute>, arrange?: typeof withSafeLead): string {
+    const sorted = this.options.sort ? attributes.toSorted(byName) : attributes
+    let text = ""
+    for (const { name, values } of arrange?.(sorted) ?? sorted) text += this.values(this.name(name), values)
+    return text
+  }
+
+  private control({ oid, critical, value }: Control): string {
+    return this.line(`control: ${oid} ${critical}${value === undefined ? "" : valueSpec(value)}`)
+  }
+
+  private change(change: Change.Change): string {
+    const start = `${change.controls.map((control) => this.control(control)).join("")}changetype: `
+    switch (change._tag) {
+      case "Add":
+        return `${start}add\n${this.attributes(change.entry.attributes)}`
+      case "Delete":
+        return `${start}delete\n`
+      case "Modify": {
+        const steps = change.modifications.map(({ operation, attribute, values }) => {
+          const name = this.name(attribute)
+          return `${this.line(`${operation}: ${name}`)}${this.values(name, values)}-\n`
+        })
+        return `${start}modify\n${steps.join("")}`
+      }
+      case "ModifyDn": {
+        const { deleteOldRdn, newParent, newRdn } = change
+        const superior = newParent === undefined ? "" : this.dnLine("newsuperior", newParent)
+        return `${start}modrdn\n${this.dnLine("newrdn", newRdn)}deleteoldrdn: ${deleteOldRdn ? 1 : 0}\n${superior}`
+      }
+    }
+  }
+}
+
+/** What stands for a record that cannot be written. With no colon in its last line, every reader refuses it. */
+const refusal = ({ message }: WriteError): string =>
+  `# ${message.replace(/[^ -~]/g, "?")}\nthe record that belongs here could not be written, see the comment above\n\n`
+
+/**
+ * Writes entries and changes as LDIF text. A record that cannot be written, as for a malformed attribute name, becomes
+ * a comment with the reason and a line that every reader refuses. `encode` and `writeFile` fail on it instead.
+ */
+export const format = (records: Iterable<LdifRecord>, options: FormatOptions = {}): string => {
+  const writer = new Writer(options)
+  const texts = [writer.header]
+  for (const record of records) {
+    const written = writer.write(record)
+    texts.push(typeof written === "string" ? written : refusal(written))
+  }
+  return texts.join("")
+}
