@@ -10,6 +10,8 @@ export * as Entry from "./model/Entry.js"
 export * as Filter from "./model/Filter.js"
 /** LDIF files: read and write entries and changes. */
 export * as Ldif from "./ldif/Ldif.js"
+/** A server's schema: look definitions up and check entries against it. */
+export * as DirectorySchema from "./schema/DirectorySchema.js"
 export { Oid } from "./model/oids.js"
 export type { Secret } from "./model/secrets.js"
 
@@ -20,6 +22,7 @@ export * from "./errors/ldif.js"
 export * as ResultCode from "./errors/ResultCode.js"
 export type { RawControl, ResultDetails, ResultError } from "./errors/resultError.js"
 export * from "./errors/results.js"
+export * from "./errors/schema.js"
 export * from "./errors/tooManyResults.js"
 export * from "./errors/transport.js"
 

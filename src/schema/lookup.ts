@@ -1,0 +1,61 @@
+import { typeKey } from "../model/attribute.js"
+import type { AttributeType, Definition, Definitions, ObjectClass } from "./definitions.js"
+
+const indexes = new WeakMap<ReadonlyArray<Definition>, ReadonlyMap<string, Definition>>()
+
+const indexOf = (definitions: ReadonlyArray<Definition>): ReadonlyMap<string, Definition> => {
+  const known = indexes.get(definitions)
+  if (known) return known
+  const index = new Map<string, Definition>()
+  for (const definition of definitions) {
+    for (const key of [definition.oid, ...definition.names]) index.set(key.toLowerCase(), definition)
+  }
+  indexes.set(definitions, index)
+  return index
+}
+
+/** A definition by any name or its OID, ignoring case and an attribute's options. Of two, the later one counts. */
+export const find = <D extends Definition>(definitions: ReadonlyArray<D>, name: string): D | undefined =>
+  indexOf(definitions).get(typeKey(String(name))) as D | undefined
+
+/** The definitions named and all above them, nearest first. Each comes once, so a cycle ends. */
+const ancestry = <D extends Definition>(
+  definitions: ReadonlyArray<D>,
+  names: ReadonlyArray<string>,
+  parentsOf: (definition: D) => ReadonlyArray<string>
+): ReadonlyArray<D> => {
+  const seen = new Set<D>()
+  const visit = (name: string): void => {
+    const definition = find(definitions, name)
+    if (definition) seen.add(definition)
+  }
+  names.forEach(visit)
+  for (const definition of seen) parentsOf(definition).forEach(visit)
+  return [...seen]
+}
+
+export const lineage = (schema: Definitions, classes: ReadonlyArray<string>): ReadonlyArray<ObjectClass> =>
+  ancestry(schema.objectClasses, classes, ({ superclasses }) => superclasses)
+
+export const withInherited = (schema: Definitions, name: string): AttributeType | undefined => {
+  const chain = ancestry(schema.attributes, [name], ({ supertype }) => (supertype === undefined ? [] : [supertype]))
+  if (chain.length === 0) return undefined
+  const nearest = <Key extends keyof AttributeType>(key: Key): AttributeType[Key] =>
+    (chain.find((type) => type[key] !== undefined) ?? chain[0])[key]
+  return {
+    ...chain[0],
+    equality: nearest("equality"),
+    ordering: nearest("ordering"),
+    substring: nearest("substring"),
+    syntax: nearest("syntax"),
+    length: chain.find(({ syntax }) => syntax !== undefined)?.length
+  }
+}
+
+/** The same for all the names of one definition. */
+export const keyOf = (definitions: ReadonlyArray<Definition>, name: string): string =>
+  typeKey(find(definitions, name)?.name ?? name)
+
+/** Each definition once, by its key, with its first name. A reference to nothing keeps its spelling. */
+export const firstNames = (definitions: ReadonlyArray<Definition>, names: ReadonlyArray<string>): Map<string, string> =>
+  new Map(names.map((name) => [keyOf(definitions, name), find(definitions, name)?.name ?? name]))
