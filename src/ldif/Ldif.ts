@@ -1,3 +1,5 @@
+export { decode, readFile } from "./decode.js"
+export { encode, writeFile } from "./encode.js"
 export type { AllowedUrls, FormatOptions, ParseOptions, ReadOptions, WriteOptions } from "./options.js"
 export { parse } from "./parse.js"
 export type { LdifRecord as Record } from "./records.js"

@@ -1,8 +1,12 @@
 import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
 import type { InvalidLdif } from "../errors/ldif.js"
 
+/** `parse` cannot run an Effect, and one that logs bad records would drop them in silence. */
+type NoEffect = void | number | boolean | (object & { readonly [Effect.EffectTypeId]?: never })
+
 /** The options of `parse`. `Handled` is what `onInvalid` returns. */
-export interface ParseOptions<Handled = void> {
+export interface ParseOptions<Handled = NoEffect> {
   /** The code page of bytes that are not UTF-8 or UTF-16, such as `"windows-1252"`. A byte-order mark wins over it. */
   readonly encoding?: string | undefined
   /** The most bytes in one record, values from URLs included: 256 MiB by default, and 500 MiB at most. */

@@ -51,7 +51,7 @@ export class Reader {
 
   private constructor(
     encoding: string,
-    private readonly file: string | undefined,
+    readonly file: string | undefined,
     readonly maxRecordSize: number
   ) {
     this.transcoder = new Transcoder(encoding)

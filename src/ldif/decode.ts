@@ -1,0 +1,105 @@
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import { InvalidLdif } from "../errors/ldif.js"
+import { type Value, valueFromBytes } from "../model/value.js"
+import { fileSystem } from "./fileSystem.js"
+import type { AllowedUrls, ReadOptions } from "./options.js"
+import { type Item, optionFault, Reader, Unresolved } from "./reader.js"
+import type { LdifRecord } from "./records.js"
+import { allowedUrlsFault, readUrl } from "./urlValues.js"
+
+type ErrorOf<Handled> = Handled extends Effect.Effect<unknown, infer E, unknown> ? E : never
+
+/** What reading needs: the services of `onInvalid`'s Effect, and one for each kind of URL that is allowed. */
+type Needs<Handled, Allowed> =
+  | (Handled extends Effect.Effect<unknown, unknown, infer R> ? R : never)
+  | ("folders" extends keyof Allowed ? FileSystem : never)
+  | ("hosts" extends keyof Allowed ? HttpClient : never)
+
+type Records = Stream.Stream<LdifRecord, unknown, unknown>
+
+const resolveUrls = (
+  reader: Reader,
+  record: Unresolved,
+  allowed: AllowedUrls
+): Effect.Effect<LdifRecord, InvalidLdif, FileSystem | HttpClient> =>
+  Effect.gen(function* () {
+    const values: Array<Value> = []
+    let room = reader.maxRecordSize - record.block.bytes.length
+    for (const { url, place } of record.urls) {
+      const invalid = (reason: string): InvalidLdif => reader.invalid(record.block, place, reason)
+      const bytes = yield* Effect.mapError(readUrl(url, allowed, room), invalid)
+      room -= bytes.length
+      if (room < 0) return yield* invalid(reader.tooLarge)
+      values.push(valueFromBytes(bytes))
+    }
+    return reader.resolve(record, values)
+  })
+
+const isRecord = (item: Item): item is LdifRecord => !(item instanceof InvalidLdif || item instanceof Unresolved)
+
+const recordsOf = <E, R>(
+  bytes: Stream.Stream<Uint8Array, E, R>,
+  reader: Reader,
+  { allowUrls = {}, onInvalid }: ReadOptions<unknown>
+): Records => {
+  const reject = (error: InvalidLdif): Records => {
+    if (!onInvalid) return Stream.fail(error)
+    const handled = onInvalid(error)
+    return Effect.isEffect(handled) ? Stream.execute(handled) : Stream.empty
+  }
+  const settle = (item: InvalidLdif | Unresolved): Records =>
+    item instanceof InvalidLdif
+      ? reject(item)
+      : Stream.unwrap(
+          Effect.match(resolveUrls(reader, item, allowUrls), { onFailure: reject, onSuccess: Stream.succeed })
+        )
+
+  /** Runs of plain records move as chunks, and what lies between them is settled in its turn. */
+  const inOrder = (items: ReadonlyArray<Item>): Records => {
+    if (items.every(isRecord)) return Stream.fromChunk(Chunk.unsafeFromArray(items))
+    const runs: Array<Array<LdifRecord> | InvalidLdif | Unresolved> = []
+    for (const item of items) {
+      const last = runs.at(-1)
+      if (!isRecord(item)) runs.push(item)
+      else if (Array.isArray(last)) last.push(item)
+      else runs.push([item])
+    }
+    return Stream.flatMap(Stream.fromIterable(runs), (run) =>
+      Array.isArray(run) ? Stream.fromIterable(run) : settle(run)
+    )
+  }
+
+  const read = (chunk: Uint8Array): Stream.Stream<Array<Item>, InvalidLdif> =>
+    chunk instanceof Uint8Array
+      ? Stream.unfold(reader.read(chunk), (slices) => {
+          const next = slices.next()
+          return next.done ? Option.none() : Option.some([next.value, slices])
+        })
+      : Stream.fail(optionFault(reader.file, "expected a Stream of bytes"))
+
+  return bytes.pipe(Stream.flatMap(read), Stream.concat(Stream.sync(() => reader.end())), Stream.flatMap(inOrder))
+}
+
+/** Reads entries and changes from any bytes, such as stdin's, in constant memory. */
+export const decode = <E, R, Handled = void, Allowed extends AllowedUrls = Record<never, never>>(
+  bytes: Stream.Stream<Uint8Array, E, R>,
+  options: ReadOptions<Handled, Allowed> = {}
+): Stream.Stream<LdifRecord, E | InvalidLdif | ErrorOf<Handled>, R | Needs<Handled, Allowed>> =>
+  Stream.suspend((): Records => {
+    const fault = allowedUrlsFault(options.allowUrls ?? {})
+    const reader = fault === undefined ? Reader.make(options) : optionFault(options.file, fault)
+    return reader instanceof InvalidLdif ? Stream.fail(reader) : recordsOf(bytes, reader, options)
+  }) as Stream.Stream<LdifRecord, E | InvalidLdif | ErrorOf<Handled>, R | Needs<Handled, Allowed>>
+
+/** Reads a file's entries and changes in constant memory. The Stream fits `applyStream` as it is. */
+export const readFile = <Handled = void, Allowed extends AllowedUrls = Record<never, never>>(
+  path: string,
+  options: ReadOptions<Handled, Allowed> = {}
+): Stream.Stream<LdifRecord, InvalidLdif | PlatformError | ErrorOf<Handled>, FileSystem | Needs<Handled, Allowed>> =>
+  decode(Stream.unwrap(Effect.map(fileSystem, (fs) => fs.stream(path))), { ...options, file: options.file ?? path })
