@@ -12,6 +12,12 @@ export * as Filter from "./model/Filter.js"
 export * as Ldif from "./ldif/Ldif.js"
 /** A server's schema: look definitions up and check entries against it. */
 export * as DirectorySchema from "./schema/DirectorySchema.js"
+/** Models: read and write entries as typed values. */
+export * as Model from "./schema/Model.js"
+/** Effect Schemas for the values of attributes. */
+export * as Codec from "./schema/Codec.js"
+/** Ready models of the standard classes. */
+export * as Models from "./schema/Models.js"
 export { Oid } from "./model/oids.js"
 export type { Secret } from "./model/secrets.js"
 
@@ -33,3 +39,4 @@ export * from "./services/ExpressConfig.js"
 export * from "./services/LdapConnection.js"
 export * from "./services/LdapExpress.js"
 export * from "./services/requests.js"
+export * from "./services/typed.js"

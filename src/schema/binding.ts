@@ -1,0 +1,87 @@
+import * as Either from "effect/Either"
+import * as ParseResult from "effect/ParseResult"
+import * as AST from "effect/SchemaAST"
+import { nameKey } from "../model/attribute.js"
+import { isSecretAttribute } from "../model/secrets.js"
+import { toValue, type Value, valueFault, valueToBytes } from "../model/value.js"
+import { fromAst } from "./codecValue.js"
+import type { Field, Kind, Model } from "./modelTypes.js"
+
+/** One value to the server's form and back. A Left says why not. */
+export interface Converter {
+  readonly decode: (value: Value) => Either.Either<unknown, string>
+  readonly encode: (value: unknown) => Either.Either<Value, string>
+}
+
+/** A field with its defaults filled in and its codec compiled. */
+export interface Binding extends Converter {
+  readonly name: string
+  readonly attribute: string
+  /** The `attributeKey` of its attribute. */
+  readonly key: string
+  readonly kind: Kind
+  readonly isList: boolean
+  readonly isRequired: boolean
+  readonly readOnly: boolean
+  readonly comparable: boolean
+  readonly ast: AST.AST
+}
+
+/** Servers add or drop `;binary` as they see fit, so it makes no difference here. */
+export const attributeKey = (name: string): string =>
+  name.includes(";") ? nameKey(name).replace(/;binary(?=;|$)/, "") : name.toLowerCase()
+
+const takesBytes = (ast: AST.AST): boolean => {
+  const isEncoded = ParseResult.is(fromAst(AST.encodedAST(ast)))
+  return !isEncoded("") && isEncoded(new Uint8Array())
+}
+
+const longestReason = 300
+
+export const makeConverter = (ast: AST.AST, attribute: string): Converter => {
+  const codec = fromAst<unknown>(ast)
+  const [decode, encode] = [ParseResult.decodeUnknownEither(codec), ParseResult.encodeUnknownEither(codec)]
+  const explain = (issue: ParseResult.ParseIssue): string =>
+    // A codec's message quotes the value.
+    isSecretAttribute(attribute)
+      ? "its codec refuses a value"
+      : ParseResult.ArrayFormatter.formatIssueSync(issue)[0].message.slice(0, longestReason).replace(/\.$/, "")
+  const wantsBytes = takesBytes(ast)
+  return {
+    decode: (value) => {
+      if (!wantsBytes && typeof value !== "string") return Either.left("a value is not UTF-8 text; use Codec.Bytes")
+      const decoded = decode(wantsBytes ? valueToBytes(value) : value)
+      return decoded._tag === "Left" ? Either.left(explain(decoded.left)) : Either.right(decoded.right)
+    },
+    encode: (value) =>
+      Either.flatMap(Either.mapLeft(encode(value), explain), (output) => {
+        const encoded = toValue(output as Value)
+        const fault = valueFault(encoded)
+        return fault === undefined ? Either.right(encoded) : Either.left(fault)
+      })
+  }
+}
+
+const bind = (name: string, { attribute = name, codec: { ast }, comparable, kind, readOnly }: Field): Binding => ({
+  name,
+  attribute,
+  key: attributeKey(attribute),
+  kind,
+  isList: kind === "many" || kind === "atLeastOne",
+  isRequired: kind === "required" || kind === "atLeastOne",
+  readOnly: readOnly ?? false,
+  comparable: comparable ?? !takesBytes(ast),
+  ast,
+  ...makeConverter(ast, attribute)
+})
+
+const compiled = new WeakMap<Model, ReadonlyMap<string, Binding>>()
+
+/** A model's fields by name. They are compiled on first use, so that declaring a model costs next to nothing. */
+export const bindingsOf = (model: Model): ReadonlyMap<string, Binding> => {
+  const known = compiled.get(model)
+  if (known) return known
+  const bindings = new Map(Object.entries(model.fields).map(([name, field]) => [name, bind(name, field)]))
+  compiled.set(model, bindings)
+  return bindings
+}

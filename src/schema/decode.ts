@@ -1,0 +1,52 @@
+import * as Either from "effect/Either"
+import { DecodeFailed } from "../errors/schema.js"
+import type { Entry } from "../model/entryValue.js"
+import type { Value } from "../model/value.js"
+import { attributeKey, type Binding, bindingsOf } from "./binding.js"
+import type { Model, Type } from "./modelTypes.js"
+
+const range = /;range=(\d+)-(\d+|\*)/
+
+/** An entry's values by `attributeKey`, and the keys of which it holds only a range. */
+const valuesByKey = (entry: Entry): readonly [Map<string, ReadonlyArray<Value>>, Array<string>] => {
+  const held = new Map<string, ReadonlyArray<Value>>()
+  const partial: Array<string> = []
+  for (const { name, values } of entry.attributes) {
+    let key = attributeKey(name)
+    const bounds = range.exec(key)
+    if (bounds) {
+      key = key.replace(range, "")
+      if (bounds[1] !== "0" || bounds[2] !== "*") partial.push(key)
+    }
+    held.set(key, held.get(key)?.concat(values) ?? values)
+  }
+  return [held, partial]
+}
+
+const countFault = ({ isList, isRequired }: Binding, count: number): string | undefined => {
+  if (count === 0 && isRequired) return "the model requires it, and it is absent or may not be read"
+  return count > 1 && !isList ? `it has ${count} values and the model takes one; declare it with Model.many` : undefined
+}
+
+export const decodeEntry = <M extends Model>(model: M, entry: Entry): Either.Either<Type<M>, DecodeFailed> => {
+  const failure = ({ attribute, name }: Binding, reason: string): Either.Either<never, DecodeFailed> =>
+    Either.left(new DecodeFailed({ dn: entry.dn, field: name, attribute, reason }))
+  const [held, partial] = valuesByKey(entry)
+  const result: Record<string, unknown> = { dn: entry.dn }
+  for (const binding of bindingsOf(model).values()) {
+    const values = held.get(binding.key) ?? []
+    const fault = partial.includes(binding.key)
+      ? "the entry holds only a range of its values"
+      : countFault(binding, values.length)
+    if (fault) return failure(binding, fault)
+    const items: Array<unknown> = []
+    for (const value of values) {
+      const item = binding.decode(value)
+      if (item._tag === "Left") return failure(binding, item.left)
+      items.push(item.right)
+    }
+    if (binding.isList) result[binding.name] = items
+    else if (items.length > 0) result[binding.name] = items[0]
+  }
+  return Either.right(result as Type<M>)
+}

@@ -1,0 +1,93 @@
+import * as Either from "effect/Either"
+import { isRecord } from "effect/Predicate"
+import type { InvalidEntry } from "../errors/input.js"
+import { type Modification, sameValues } from "../model/attribute.js"
+import { dnKey } from "../model/dnKey.js"
+import { type Entry, EntryValue } from "../model/entryValue.js"
+import { type Value, valueKey } from "../model/value.js"
+import { type Binding, bindingsOf } from "./binding.js"
+import { encodeField, noField, noValue, own, refuse } from "./encode.js"
+import type { Model } from "./modelTypes.js"
+
+type Values = ReadonlyArray<Value>
+type Steps = Either.Either<ReadonlyArray<Modification>, InvalidEntry>
+
+/** The entry that an edit is for. `before` is its value as it was read, if the caller gave that. */
+interface Target {
+  readonly dn: string
+  readonly before: Record<string, unknown>
+}
+
+const readOnly = "the field is read-only"
+
+/** With no values, a delete would take the whole attribute. */
+const someValues = (operation: "add" | "delete", { attribute }: Binding, values: Values): Array<Modification> =>
+  values.length === 0 ? [] : [{ operation, attribute, values }]
+
+const without = (values: Values, others: Values): Values => {
+  const keys = new Set(others.map(valueKey))
+  return values.filter((value) => !keys.has(valueKey(value)))
+}
+
+const setSteps = ({ before, dn }: Target, binding: Binding, given: unknown): Steps => {
+  const held = own(before, binding.name)
+  if (held === given) return Either.right([])
+  return Either.flatMap(encodeField(dn, binding, given), (values): Steps => {
+    const old = held === undefined ? undefined : Either.getOrUndefined(encodeField(dn, binding, held))
+    if (old && sameValues(old, values)) return Either.right([])
+    if (binding.readOnly) return refuse(dn, binding.attribute, readOnly)
+    if (binding.isRequired && values.length === 0) return refuse(dn, binding.attribute, noValue)
+    if (old && binding.isList && binding.comparable) {
+      // The delete goes first, so that a value can change in case alone.
+      const deletes = someValues("delete", binding, without(old, values))
+      return Either.right([...deletes, ...someValues("add", binding, without(values, old))])
+    }
+    return Either.right([{ operation: "replace", attribute: binding.attribute, values }])
+  })
+}
+
+const listSteps =
+  (operation: "add" | "delete") =>
+  ({ dn }: Target, binding: Binding, given: unknown): Steps => {
+    if (binding.readOnly) return refuse(dn, binding.attribute, readOnly)
+    if (!binding.isList) return refuse(dn, binding.attribute, "the field is no list; use `set`")
+    return Either.map(encodeField(dn, binding, given), (values) => someValues(operation, binding, values))
+  }
+
+const parts = { set: setSteps, remove: listSteps("delete"), add: listSteps("add") }
+
+const targetOf = (target: unknown): Target | undefined => {
+  if (typeof target === "string") return { dn: target, before: {} }
+  return isRecord(target) && typeof target.dn === "string" ? { dn: target.dn, before: target } : undefined
+}
+
+const stepsFor = (model: Model, target: Target, part: keyof typeof parts, name: string, given: unknown): Steps => {
+  if (name === "dn" && part === "set") {
+    const isSame = dnKey(String(given)) === dnKey(target.dn)
+    return isSame ? Either.right([]) : refuse(target.dn, undefined, "an update cannot change the DN; use `rename`")
+  }
+  const binding = bindingsOf(model).get(name)
+  return binding ? parts[part](target, binding, given) : refuse(target.dn, name, noField)
+}
+
+/** An Entry that holds a typed edit as its own edits and nothing else, for `update`. */
+export const encodeEdit = (model: Model, edit: unknown): Either.Either<Entry, InvalidEntry> => {
+  const target = isRecord(edit) ? targetOf(edit.target) : undefined
+  if (!isRecord(edit) || target === undefined) {
+    return refuse("", undefined, "an edit needs a `target`, which is a DN or a value that was read")
+  }
+  const stray = Object.keys(edit).find((key) => key !== "target" && !Object.hasOwn(parts, key))
+  if (stray !== undefined) return refuse(target.dn, stray, "an edit takes its fields under `set`, `add` or `remove`")
+  const modifications: Array<Modification> = []
+  for (const part of ["set", "remove", "add"] as const) {
+    const fields = edit[part] ?? {}
+    if (!isRecord(fields)) return refuse(target.dn, undefined, `\`${part}\` takes an object of fields`)
+    for (const [name, given] of Object.entries(fields)) {
+      if (given === undefined) continue
+      const steps = stepsFor(model, target, part, name, given)
+      if (steps._tag === "Left") return Either.left(steps.left)
+      modifications.push(...steps.right)
+    }
+  }
+  return Either.right(new EntryValue(target.dn, [], "server", [], modifications))
+}

@@ -1,0 +1,62 @@
+import * as Either from "effect/Either"
+import { isRecord } from "effect/Predicate"
+import { InvalidEntry } from "../errors/input.js"
+import { type Attribute, mergeAttributes, typeKey } from "../model/attribute.js"
+import { type Entry, EntryValue } from "../model/entryValue.js"
+import { type Value, valueKey } from "../model/value.js"
+import { type Binding, bindingsOf } from "./binding.js"
+import type { Model } from "./modelTypes.js"
+
+export const refuse = (dn: string, attribute: string | undefined, reason: string): Either.Either<never, InvalidEntry> =>
+  Either.left(new InvalidEntry({ dn, attribute, reason }))
+
+/** A field's own value, so that a field named `constructor` is not found on every object. */
+export const own = (record: Record<string, unknown>, name: string): unknown =>
+  Object.hasOwn(record, name) ? record[name] : undefined
+
+const distinct = (values: ReadonlyArray<Value>, keyOf: (value: Value) => string = valueKey): ReadonlyArray<Value> =>
+  values.length < 2 ? values : [...new Map(values.map((value) => [keyOf(value), value])).values()]
+
+/** The values for what a field was given. `undefined` and `null` give none. */
+export const encodeField = (
+  dn: string,
+  binding: Binding,
+  given: unknown
+): Either.Either<ReadonlyArray<Value>, InvalidEntry> => {
+  if (given === undefined || given === null) return Either.right([])
+  if (binding.isList && !Array.isArray(given)) return refuse(dn, binding.attribute, "the field takes an array")
+  const values: Array<Value> = []
+  for (const item of binding.isList ? (given as Array<unknown>) : [given]) {
+    const value = binding.encode(item)
+    if (value._tag === "Left") return refuse(dn, binding.attribute, value.left)
+    values.push(value.right)
+  }
+  return Either.right(distinct(values))
+}
+
+export const noValue = "the model requires a value"
+
+export const noField = "the model has no field of that name"
+
+const distinctAttribute = ({ name, values }: Attribute): Attribute => ({
+  name,
+  values: distinct(values, typeKey(name) === "objectclass" ? (value) => valueKey(value).toLowerCase() : valueKey)
+})
+
+export const encodeEntry = (model: Model, input: unknown): Either.Either<Entry, InvalidEntry> => {
+  if (!isRecord(input) || typeof input.dn !== "string") return refuse("", undefined, "expected an object with a `dn`")
+  const { dn } = input
+  const bindings = bindingsOf(model)
+  const unknown = Object.keys(input).find((name) => name !== "dn" && !bindings.has(name))
+  if (unknown !== undefined) return refuse(dn, unknown, noField)
+  const attributes: Array<Attribute> = [{ name: "objectClass", values: model.objectClasses }]
+  for (const binding of bindings.values()) {
+    if (binding.readOnly) continue
+    const values = encodeField(dn, binding, own(input, binding.name))
+    if (values._tag === "Left") return Either.left(values.left)
+    if (values.right.length > 0) attributes.push({ name: binding.attribute, values: values.right })
+    else if (binding.isRequired) return refuse(dn, binding.attribute, noValue)
+  }
+  const held = mergeAttributes(attributes.filter(({ values }) => values.length > 0))
+  return Either.right(new EntryValue(dn, held.map(distinctAttribute), "code"))
+}

@@ -1,0 +1,70 @@
+import * as Either from "effect/Either"
+import * as AST from "effect/SchemaAST"
+import { InvalidFilter } from "../errors/input.js"
+import * as Filter from "../model/Filter.js"
+import { resolveFilter } from "../model/filter/input.js"
+import { makeFilter } from "../model/filter/value.js"
+import { type Value, valueFault, valueToBytes } from "../model/value.js"
+import { type Binding, bindingsOf, makeConverter } from "./binding.js"
+import { readGeneralizedTime } from "./generalizedTime.js"
+import type { Model } from "./modelTypes.js"
+
+type Translated = Either.Either<Filter.Filter, InvalidFilter>
+
+/** The builders of filters keep only a value's bytes. These are the typed values that give those bytes. */
+const originsOf = (value: Value): ReadonlyArray<unknown> => {
+  if (typeof value !== "string") return [value]
+  const origins: Array<unknown> = [value, valueToBytes(value)]
+  if (String(Number(value)) === value) origins.push(Number(value))
+  if (/^-?\d+$/.test(value)) origins.push(BigInt(value))
+  if (value === "TRUE" || value === "FALSE") origins.push(value === "TRUE")
+  const date = readGeneralizedTime(value)
+  return date ? [...origins, date] : origins
+}
+
+/** A bound, or a value that nobody has, need not be one that the field may hold. */
+const unrefined = (ast: AST.AST): AST.AST => (AST.isRefinement(ast) ? unrefined(ast.from) : ast)
+
+/** A value as the field's codec writes it. One that is already in the server's form passes. */
+const encodeAssertion = (binding: Binding, value: Value): Value | undefined => {
+  const { decode, encode } = makeConverter(unrefined(binding.ast), binding.attribute)
+  const encoded = originsOf(value).map(encode).find(Either.isRight)
+  return encoded ? encoded.right : Either.isRight(decode(value)) ? value : undefined
+}
+
+const refuse = (filter: Filter.Filter, reason: string): Translated =>
+  Either.left(new InvalidFilter({ input: String(filter), position: 1, reason }))
+
+const deepest = 1000
+
+const translate = (model: Model, filter: Filter.Filter, levels: number): Translated => {
+  // What is no Filter, or nests too deep, is left for the search to refuse.
+  if (!Filter.isFilter(filter) || levels === 0) return Either.right(filter)
+  if (filter._tag === "Not") return Either.map(translate(model, filter.filter, levels - 1), Filter.not)
+  if ("filters" in filter) {
+    const parts = Either.all(filter.filters.map((part) => translate(model, part, levels - 1)))
+    return Either.map(parts, (filters) => makeFilter({ _tag: filter._tag, filters }))
+  }
+  if (filter.attribute === undefined) return Either.right(filter)
+  const binding = bindingsOf(model).get(filter.attribute)
+  if (binding === undefined) return refuse(filter, "the model has no such field")
+  const renamed = { ...filter, attribute: binding.attribute }
+  // Parts of a value, and the assertions of a named rule, have a syntax of their own.
+  const isWholeValue = "value" in renamed && !("rule" in renamed && renamed.rule !== undefined)
+  if (!isWholeValue || valueFault(renamed.value)) return Either.right(makeFilter(renamed))
+  const value = encodeAssertion(binding, renamed.value)
+  if (value === undefined) return refuse(makeFilter(renamed), "the field's codec refuses the value")
+  return Either.right(makeFilter({ ...renamed, value }))
+}
+
+/** The filter for a model's entries. A Filter names fields; text is sent as it is, and so names attributes. */
+export const modelFilter = (model: Model, given: Filter.Input | undefined): Translated => {
+  const own = [
+    ...model.objectClasses.map((name) => Filter.equal("objectClass", name)),
+    ...(model.filter ? [model.filter] : [])
+  ]
+  if (given === undefined) return Either.right(own.length > 0 ? Filter.and(...own) : Filter.present("objectClass"))
+  return Either.map(Filter.isFilter(given) ? translate(model, given, deepest) : resolveFilter(given), (filter) =>
+    Filter.and(...own, filter)
+  )
+}

@@ -1,0 +1,59 @@
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type * as Stream from "effect/Stream"
+import type { DecodeFailed } from "../errors/schema.js"
+import type { Filter } from "../model/Filter.js"
+import type { Edit, FieldName, Input, Model, Type } from "../schema/modelTypes.js"
+import type { BatchOptions, BatchResult } from "./batch.js"
+import type * as Errors from "./errors.js"
+import type { SearchOptions } from "./requests.js"
+
+/** The options of a typed search. The model decides which attributes it asks for. */
+export interface TypedSearchOptions<M extends Model> extends Omit<
+  SearchOptions,
+  "base" | "filter" | "attributes" | "typesOnly"
+> {
+  readonly base?: string | undefined
+  /** A Filter names fields, and their codecs encode its values. Text is sent as it is, so it names attributes. */
+  readonly filter?: Filter<FieldName<M>> | string | undefined
+  /** Text to look for as `simpleSearch` does. A `filter` wins over it. */
+  readonly query?: string | undefined
+  /** Sorts on the client by each field in turn, then by DN. */
+  readonly sortBy?: ReadonlyArray<FieldName<M>> | undefined
+  /** Receives each entry that does not fit the model, and the search goes on. An Effect that it returns is run. */
+  readonly onDecodeFailure?: ((error: DecodeFailed) => Effect.Effect<unknown> | unknown) | undefined
+}
+
+/** The options of a typed `findOne`. */
+export type TypedFindOptions<M extends Model> = Omit<TypedSearchOptions<M>, "sizeLimit" | "sortBy" | "onDecodeFailure">
+
+/** The daily verbs for the entries of one model. To delete or rename one, give its `dn` to LdapExpress. */
+export interface TypedLdap<M extends Model> {
+  /** All the model's entries that match. Bare text is a `query`. */
+  readonly search: (
+    options?: string | TypedSearchOptions<M>
+  ) => Effect.Effect<ReadonlyArray<Type<M>>, Errors.SearchError | DecodeFailed>
+  /** The values as they arrive. */
+  readonly searchStream: (
+    options?: string | TypedSearchOptions<M>
+  ) => Stream.Stream<Type<M>, Errors.SearchError | DecodeFailed>
+  /** The one value that matches, if any. Two matches fail with `TooManyResults`. */
+  readonly findOne: (
+    options: string | TypedFindOptions<M>
+  ) => Effect.Effect<Option.Option<Type<M>>, Errors.FindOneError | DecodeFailed>
+  /** The value with this DN. None if there is no such entry, or it is not of the model's classes. */
+  readonly get: (
+    dn: string,
+    options?: Pick<SearchOptions, "derefAliases" | "consistent" | "controls" | "timeout">
+  ) => Effect.Effect<Option.Option<Type<M>>, Errors.GetError | DecodeFailed>
+  /** Creates entries, parents first. A value that its codec refuses fails with `InvalidEntry`, and is not sent. */
+  readonly addMany: (
+    values: Iterable<Input<M>>,
+    options?: BatchOptions
+  ) => Effect.Effect<BatchResult<Input<M>, Errors.ItemError<Errors.AddError>>>
+  /** Makes each edit with one modify, which touches only the fields that the edit names. */
+  readonly update: (
+    edits: Iterable<Edit<M>>,
+    options?: BatchOptions
+  ) => Effect.Effect<BatchResult<Edit<M>, Errors.ItemError<Errors.ModifyError>>>
+}
