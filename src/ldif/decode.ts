@@ -1,9 +1,9 @@
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import type { HttpClient } from "@effect/platform/HttpClient"
+import * as Channel from "effect/Channel"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { InvalidLdif } from "../errors/ldif.js"
 import { type Value, valueFromBytes } from "../model/value.js"
@@ -22,6 +22,18 @@ type Needs<Handled, Allowed> =
   | ("hosts" extends keyof Allowed ? HttpClient : never)
 
 type Records = Stream.Stream<LdifRecord, unknown, unknown>
+
+type Output<Input = unknown> = Channel.Channel<
+  Chunk.Chunk<LdifRecord>,
+  Input,
+  unknown,
+  unknown,
+  unknown,
+  unknown,
+  unknown
+>
+
+const readAhead = { chunkSize: 512 * 1024, bufferSize: 2 }
 
 const resolveUrls = (
   reader: Reader,
@@ -75,15 +87,20 @@ const recordsOf = <E, R>(
     )
   }
 
-  const read = (chunk: Uint8Array): Stream.Stream<Array<Item>, InvalidLdif> =>
-    chunk instanceof Uint8Array
-      ? Stream.unfold(reader.read(chunk), (slices) => {
-          const next = slices.next()
-          return next.done ? Option.none() : Option.some([next.value, slices])
-        })
-      : Stream.fail(optionFault(reader.file, "expected a Stream of bytes"))
-
-  return bytes.pipe(Stream.flatMap(read), Stream.concat(Stream.sync(() => reader.end())), Stream.flatMap(inOrder))
+  const emit = (slices: Iterator<Array<Item>>): Output =>
+    Channel.suspend(() => {
+      const next = slices.next()
+      return next.done ? Channel.void : Channel.flatMap(Stream.toChannel(inOrder(next.value)), () => emit(slices))
+    })
+  const readOn: Output<Chunk.Chunk<Uint8Array>> = Channel.readWithCause({
+    onInput: (chunks: Chunk.Chunk<Uint8Array>) =>
+      Chunk.every(chunks, (chunk) => chunk instanceof Uint8Array)
+        ? Channel.flatMap(emit(reader.read(chunks)), () => readOn)
+        : Channel.fail(optionFault(reader.file, "expected a Stream of bytes")),
+    onFailure: Channel.failCause,
+    onDone: () => Stream.toChannel(inOrder(reader.end()))
+  })
+  return Stream.pipeThroughChannel(bytes, readOn)
 }
 
 /** Reads entries and changes from any bytes, such as stdin's, in constant memory. */
@@ -102,4 +119,7 @@ export const readFile = <Handled = void, Allowed extends AllowedUrls = Record<ne
   path: string,
   options: ReadOptions<Handled, Allowed> = {}
 ): Stream.Stream<LdifRecord, InvalidLdif | PlatformError | ErrorOf<Handled>, FileSystem | Needs<Handled, Allowed>> =>
-  decode(Stream.unwrap(Effect.map(fileSystem, (fs) => fs.stream(path))), { ...options, file: options.file ?? path })
+  decode(Stream.unwrap(Effect.map(fileSystem, (fs) => fs.stream(path, readAhead))), {
+    ...options,
+    file: options.file ?? path
+  })

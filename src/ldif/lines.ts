@@ -1,14 +1,14 @@
 import { type Value, valueFromBytes } from "../model/value.js"
 import type { Block } from "./blocks.js"
-import type { Name, Names } from "./names.js"
+import { dash, type Name, type Names } from "./names.js"
 
 /** Where a line is, with what an error needs to show it. */
 export interface Place {
   readonly line: number
   /** Not yet masked. */
   readonly text: string
-  /** The line before, which tells whether this one may be the rest of a password. */
-  readonly previous: string
+  /** The attributes named just before it, which tell whether it may be the rest of a password. */
+  readonly follows: ReadonlyArray<string>
   readonly dn: string | undefined
 }
 
@@ -28,8 +28,6 @@ export interface Source {
   fromUrl(url: string, place: Place): Value
 }
 
-const dash: Name = { spelling: "-", key: "-", follower: undefined }
-
 const decodeBase64 = (text: string): Buffer | undefined => {
   const padding = text.endsWith("==") ? 2 : text.endsWith("=") ? 1 : 0
   const isSound = text.length % 4 === 0 && !/[^A-Za-z0-9+/]/.test(text.slice(0, text.length - padding))
@@ -41,6 +39,8 @@ export class Lines {
   /** The current line's name, with the key `-` for a dash. Undefined past the last line. */
   name: Name | undefined
   dn: string | undefined
+  /** The attribute of the modification being read. */
+  modified = ""
 
   private readonly block: string
   /** The block holds one character for each byte, since it is UTF-8 only once unfolded, if at all. */
@@ -50,8 +50,11 @@ export class Lines {
   private nextLine: number
 
   private line = 0
+  private previous: Name | undefined
+  /** The current line lies between `start` and `end` of this text, which is the block itself unless it was folded. */
   private text = ""
-  private previous = ""
+  private start = 0
+  private end = 0
   private colon = 0
 
   constructor(
@@ -61,12 +64,19 @@ export class Lines {
     const text = bytes.toString()
     this.isBytes = text.includes("\ufffd")
     this.block = this.isBytes ? bytes.toString("latin1") : text
-    this.mayHoldControls = text.includes("\r") || text.includes("\0")
+    this.mayHoldControls = text.includes("\0") || (text.includes("\r") && /\r[^\n]/.test(text))
     this.nextLine = line
+    source.names.startRecord()
+  }
+
+  /** A number that no other record of the file has. */
+  get record(): number {
+    return this.source.names.record
   }
 
   get place(): Place {
-    return { line: this.line, text: this.text, previous: this.previous, dn: this.dn }
+    const follows = [this.previous?.key ?? "", this.modified]
+    return { line: this.line, text: this.current, follows, dn: this.dn }
   }
 
   fail(reason: string, place: Place = this.place): never {
@@ -75,40 +85,40 @@ export class Lines {
 
   /** Moves to the next line and gives its name. */
   next(): Name | undefined {
+    this.previous = this.name
     while (this.nextAt < this.block.length) {
-      const line = this.nextLine
-      let text = this.physicalLine(0)
-      if (this.block.charCodeAt(this.nextAt) === 32) text = this.unfold(text)
-      const isComment = text.charCodeAt(0) === 35
+      this.line = this.nextLine
+      this.text = this.block
+      this.start = this.nextAt
+      this.end = this.passLine()
+      if (this.block.charCodeAt(this.nextAt) === 32) this.unfold()
       // Comments are checked too: a file with no line feeds would otherwise be one long comment.
-      const hasControls = this.mayHoldControls && (text.includes("\r") || text.includes("\0"))
-      if (isComment && !hasControls) continue
-      this.previous = this.text
-      this.text = text
-      this.line = line
-      if (hasControls) this.refuseControls()
+      if (this.mayHoldControls) this.refuseControls()
+      if (this.text.charCodeAt(this.start) === 35) continue
       if (this.isBytes) this.decode()
-      return (this.name = this.readName())
+      const name = this.source.names.guess(this.text, this.start)
+      if (name) this.colon = this.start + name.spelling.length
+      return (this.name = name ?? this.readName())
     }
     return (this.name = undefined)
   }
 
   /** The current line's value. */
   value(): Value {
-    return this.valueAfter(this.text, this.colon)
+    return this.valueAfter(this.text, this.colon, this.end)
   }
 
   /** The value that follows a colon: as it stands, in base64 after another colon, or from a URL after `<`. */
-  valueAfter(text: string, colon: number): Value {
+  valueAfter(text: string, colon: number, end: number): Value {
     let at = colon + 1
     const kind = text.charCodeAt(at)
     if (kind === 58) {
-      const bytes = decodeBase64(text.slice(at + 1).trim())
+      const bytes = decodeBase64(text.slice(at + 1, end).trim())
       return valueFromBytes(bytes ?? this.fail('the value after "::" is not base64, or is cut short'))
     }
-    if (kind === 60) return this.source.fromUrl(text.slice(at + 1).trim(), this.place)
+    if (kind === 60) return this.source.fromUrl(text.slice(at + 1, end).trim(), this.place)
     while (text.charCodeAt(at) === 32) at++
-    return text.slice(at)
+    return text.slice(at, end)
   }
 
   /** The value of a line that is no attribute. Blanks around it go, unless escaped or in base64. */
@@ -134,43 +144,57 @@ export class Lines {
     return ahead.name?.key === key
   }
 
-  private physicalLine(skipped: number): string {
-    const start = this.nextAt + skipped
-    let end = this.block.indexOf("\n", start)
+  /** Passes one line as it stands in the file, and gives the end of its text. */
+  private passLine(): number {
+    let end = this.block.indexOf("\n", this.nextAt)
     this.nextAt = end + 1
     this.nextLine++
-    while (end > start && this.block.charCodeAt(end - 1) === 13) end--
-    return this.block.slice(start, end)
+    while (this.block.charCodeAt(end - 1) === 13) end--
+    return end
   }
 
-  private unfold(first: string): string {
-    const pieces = [first]
-    while (this.block.charCodeAt(this.nextAt) === 32) pieces.push(this.physicalLine(1))
-    return pieces.join("")
+  private get current(): string {
+    return this.text.slice(this.start, this.end)
   }
 
-  private refuseControls(): never {
-    this.fail(
-      this.text.includes("\0")
-        ? "it holds a zero byte, so the file is damaged or is not text in UTF-8, UTF-16 or a code page"
-        : "it holds a carriage return with no line feed; end lines with LF or CRLF, and put such a value in base64"
-    )
+  private set current(text: string) {
+    this.text = text
+    this.start = 0
+    this.end = text.length
+  }
+
+  private unfold(): void {
+    const pieces = [this.current]
+    while (this.block.charCodeAt(this.nextAt) === 32) pieces.push(this.block.slice(this.nextAt + 1, this.passLine()))
+    this.current = pieces.join("")
+  }
+
+  private refuseControls(): void {
+    if (this.current.includes("\0")) {
+      this.fail("it holds a zero byte, so the file is damaged or is not text in UTF-8, UTF-16 or a code page")
+    }
+    if (this.current.includes("\r")) {
+      this.fail(
+        "it holds a carriage return with no line feed; end lines with LF or CRLF, and put such a value in base64"
+      )
+    }
   }
 
   private decode(): void {
-    const text = valueFromBytes(Buffer.from(this.text, "latin1"))
-    this.text = typeof text === "string" ? text : this.fail(this.source.notText())
+    const text = valueFromBytes(Buffer.from(this.current, "latin1"))
+    this.current = typeof text === "string" ? text : this.fail(this.source.notText())
   }
 
   private readName(): Name {
-    const { text } = this
-    this.colon = text.indexOf(":")
-    const name = this.colon < 0 ? undefined : this.source.names.at(text, 0, this.colon)
+    const text = this.current
+    const colon = text.indexOf(":")
+    const name = colon < 0 ? undefined : this.source.names.get(text.slice(0, colon))
+    this.colon = this.start + colon
     if (name) return name
     if (text.trimEnd() === "-") return dash
     if (text[0] === " ") this.fail("it starts with a blank, so it continues a line, but there is none before it")
     if (text[0] === "\t") this.fail("it starts with a tab, but a continued line starts with one blank")
-    if (this.colon < 0) this.fail('expected "name: value", or one blank first if it continues the line before')
+    if (colon < 0) this.fail('expected "name: value", or one blank first if it continues the line before')
     this.fail("what stands before the colon is not an attribute name")
   }
 }

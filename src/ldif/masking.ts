@@ -17,7 +17,7 @@ const maskedFrom = (text: string, at: number): string => {
 }
 
 /** The start of a line as an error may show it: with nothing that is, or may be, part of a password. */
-export const maskedLine = ({ text: whole, previous }: Pick<Place, "text" | "previous">): string => {
+export const maskedLine = ({ text: whole, follows }: Place): string => {
   // A URL's user and query can be credentials, and a control's value can hold an entry.
   const text = whole
     .slice(0, longestShown)
@@ -26,7 +26,7 @@ export const maskedLine = ({ text: whole, previous }: Pick<Place, "text" | "prev
     .replace(/^(control *:[^:]*:+).*/i, `$1 ${mask}`)
   const colon = text.indexOf(":")
   const secretAt = afterSecretName(text)
-  const isStray = text[0] === " " || afterSecretName(previous.slice(0, longestShown)) >= 0
+  const isStray = text[0] === " " || follows.some(isSecretAttribute)
   if (isStray) return maskedFrom(text, Math.max(secretAt < 0 ? colon : Math.min(colon, secretAt), 0))
   return secretAt < 0 ? text : maskedFrom(text, secretAt)
 }

@@ -1,37 +1,70 @@
 import { isAttributeName, nameKey } from "../model/attribute.js"
 
+/** What all spellings of a name share. */
+interface Slot {
+  /** The number of the last record that had the attribute, and its index there. It saves a Map for each record. */
+  record: number
+  index: number
+}
+
 /** The name at the start of a line: a keyword or an attribute. */
-export interface Name {
-  readonly spelling: string
-  readonly key: string
+export class Name {
   /** The name that came after it last time. Records resemble each other, so it is the first guess for the next. */
   follower: Name | undefined
+
+  constructor(
+    readonly spelling: string,
+    readonly key: string,
+    readonly slot: Slot = { record: 0, index: 0 }
+  ) {}
 }
+
+export const dash = new Name("-", "-")
 
 const mostNames = 10_000
 
 /** The names that a file has used, so that each is checked once and all its records share one string. */
 export class Names {
-  private readonly known = new Map<string, Name>()
-  private last: Name = { spelling: "", key: "", follower: undefined }
+  record = 0
+  private readonly bySpelling = new Map<string, Name>()
+  private readonly byKey = new Map<string, Name>()
+  private last = new Name("", "")
 
-  /** The name between two positions of a text, or undefined if that is no attribute name. */
-  at(text: string, start: number, end: number): Name | undefined {
-    const spelling = text.slice(start, end)
-    const guess = this.last.follower
-    const name = guess?.spelling === spelling ? guess : (this.known.get(spelling) ?? this.learn(spelling))
+  startRecord(): void {
+    this.record++
+    if (this.bySpelling.size < mostNames) return
+    this.bySpelling.clear()
+    this.byKey.clear()
+    this.last = new Name("", "")
+  }
+
+  /** The expected name, if it stands at this position with its colon. */
+  guess(text: string, at: number): Name | undefined {
+    const name = this.last.follower
+    if (name === undefined) return undefined
+    const { spelling } = name
+    if (text.charCodeAt(at + spelling.length) !== 58) return undefined
+    for (let index = 0; index < spelling.length; index++) {
+      if (text.charCodeAt(at + index) !== spelling.charCodeAt(index)) return undefined
+    }
+    return (this.last = name)
+  }
+
+  /** The name that is written so, or undefined if that is no attribute name. */
+  get(written: string): Name | undefined {
+    const name = this.bySpelling.get(written) ?? this.learn(written.trimEnd())
     if (name) this.last = this.last.follower = name
     return name
   }
 
   private learn(written: string): Name | undefined {
-    const trimmed = written.trimEnd()
-    if (!isAttributeName(trimmed)) return undefined
-    if (this.known.size >= mostNames) this.known.clear()
+    if (!isAttributeName(written)) return undefined
     // A slice would keep its whole record alive.
-    const spelling = Buffer.from(trimmed).toString()
-    const name = { spelling, key: nameKey(spelling), follower: undefined }
-    this.known.set(spelling, name)
+    const spelling = Buffer.from(written).toString()
+    const key = nameKey(spelling)
+    const name = new Name(spelling, key, this.byKey.get(key)?.slot)
+    this.bySpelling.set(spelling, name)
+    this.byKey.set(key, name)
     return name
   }
 }

@@ -8,7 +8,7 @@ import { textToUtf8 } from "./transcoder.js"
 const noUrls = "`parse` reads no URLs; use `readFile` or `decode` with the option `allowUrls`"
 
 function* itemsOf(reader: Reader, bytes: Uint8Array): Generator<Array<Item>> {
-  yield* reader.read(bytes)
+  yield* reader.read([bytes])
   yield reader.end()
 }
 

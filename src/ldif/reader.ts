@@ -69,10 +69,12 @@ export class Reader {
   }
 
   /** What these bytes complete, a slice at a time, so that a caller who stops early has read no further. */
-  *read(bytes: Uint8Array): Generator<Array<Item>> {
-    for (let at = 0; at < bytes.length; at += sliceSize) {
-      this.splitter.push(this.transcoder.push(asBuffer(bytes).subarray(at, at + sliceSize), false))
-      if (this.items.length > 0) yield this.items.splice(0)
+  *read(chunks: Iterable<Uint8Array>): Generator<Array<Item>> {
+    for (const bytes of chunks) {
+      for (let at = 0; at < bytes.length; at += sliceSize) {
+        this.splitter.push(this.transcoder.push(asBuffer(bytes).subarray(at, at + sliceSize), false))
+        if (this.items.length > 0) yield this.items.splice(0)
+      }
     }
   }
 
@@ -104,7 +106,7 @@ export class Reader {
 
   private oversize(block: Block): InvalidLdif {
     const [text] = block.bytes.toString().split(/[\r\n]/, 1)
-    return this.invalid(block, { line: block.line, text, previous: "", dn: undefined }, this.tooLarge)
+    return this.invalid(block, { line: block.line, text, follows: [], dn: undefined }, this.tooLarge)
   }
 
   private parse(block: Block): Item | undefined {

@@ -1,4 +1,4 @@
-import { type Attribute, type Modification, nameKey } from "../model/attribute.js"
+import { type Modification, nameKey } from "../model/attribute.js"
 import * as Change from "../model/Change.js"
 import { checkChange, checkDn, checkRdn, isOid } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
@@ -17,20 +17,36 @@ const readDn = (lines: Lines, check: typeof checkDn = checkDn): string => {
   return fault ? lines.fail(`the DN is malformed, ${fault.reason} at position ${fault.position}`) : dn
 }
 
+// V8 can take a literal for long-lived by chance and then allocate it in the old heap for good, which makes a Stream
+// three times slower. It keeps no such record for a rest array or an empty object.
+const listOf = <A>(...items: Array<A>): Array<A> => items
+
+interface GrowingAttribute {
+  name: string
+  values: Array<Value>
+}
+
+const attributeOf = (name: string, value: Value): GrowingAttribute => {
+  const attribute = {} as GrowingAttribute
+  attribute.name = name
+  attribute.values = listOf(value)
+  return attribute
+}
+
 const readEntry = (lines: Lines, dn: string): Entry => {
-  const attributes: Array<Attribute> = []
-  const byKey = new Map<string, Array<Value>>()
+  const { record } = lines
+  const attributes = listOf<GrowingAttribute>()
   for (let name = lines.name; name; name = lines.next()) {
-    const { key } = name
+    const { key, slot } = name
+    if (slot.record === record) {
+      attributes[slot.index].values.push(lines.value())
+      continue
+    }
     if (key === "dn") lines.fail(secondDn)
     if (key === "-") lines.fail('a dash belongs only in a record with "changetype: modify" right after its DN')
-    const earlier = byKey.get(key)
-    if (earlier) earlier.push(lines.value())
-    else {
-      const values = [lines.value()]
-      byKey.set(key, values)
-      attributes.push({ name: name.spelling, values })
-    }
+    slot.record = record
+    slot.index = attributes.length
+    attributes.push(attributeOf(name.spelling, lines.value()))
   }
   return new EntryValue(dn, attributes, "file")
 }
@@ -42,7 +58,7 @@ const readControl = (lines: Lines): Control => {
   if (!isOid(oid) || !["true", "false"].includes(critical) || extra !== undefined) {
     lines.fail('a control is a numeric OID, then "true" or "false" if any, then a colon and its value if any')
   }
-  const value = colon < 0 ? undefined : valueToBytes(lines.valueAfter(text, colon))
+  const value = colon < 0 ? undefined : valueToBytes(lines.valueAfter(text, colon, text.length))
   return new ControlValue(oid, critical === "true", value)
 }
 
@@ -54,7 +70,7 @@ const readModification = (lines: Lines): Modification => {
   const operation = lines.name?.key
   if (operation === "dn") lines.fail(secondDn)
   if (!isOperation(operation)) lines.fail('expected "add:", "delete:", "replace:" or "increment:" and an attribute')
-  const attribute = lines.word()
+  const attribute = (lines.modified = lines.word())
   const key = nameKey(attribute)
   const values: Array<Value> = []
   for (let name = lines.next(); name && name.key !== "-"; name = lines.next()) {

@@ -1,11 +1,11 @@
 import { type InvalidConfig, type InvalidDn, InvalidEntry } from "../errors/input.js"
-import { type Attribute, nameKey } from "../model/attribute.js"
+import { type Attribute, isAttributeName, nameKey } from "../model/attribute.js"
 import * as Change from "../model/Change.js"
-import { checkChange } from "../model/checks.js"
+import { checkChange, checkDn } from "../model/checks.js"
 import type { Control } from "../model/controlValue.js"
 import { isExtendedDn, readDn, writeDn } from "../model/dnSyntax.js"
 import { EntryValue } from "../model/entryValue.js"
-import { type Value, valueToBytes } from "../model/value.js"
+import { type Value, valueFault, valueToBytes } from "../model/value.js"
 import type { FormatOptions } from "./options.js"
 import type { LdifRecord } from "./records.js"
 
@@ -14,6 +14,7 @@ export type WriteError = InvalidDn | InvalidEntry | InvalidConfig
 
 const defaultWrap = 78
 const widestUnwrapped = 40
+const mostNames = 10_000
 
 /** Printable ASCII that starts with no blank, colon or "<", and ends with no blank. */
 const plainValue = /^[!-9;=-~](?:[ -~]*[!-~])?$/
@@ -50,6 +51,8 @@ const withSafeLead = (attributes: ReadonlyArray<Attribute>): ReadonlyArray<Attri
 export class Writer {
   readonly header: string
   private readonly wrap: number
+  private readonly names = new Map<string, string>()
+  private dn = ""
 
   constructor(private readonly options: FormatOptions) {
     const { version, wrap = defaultWrap } = options
@@ -61,40 +64,28 @@ export class Writer {
   write(record: LdifRecord): string | WriteError {
     const fault = this.check(record)
     if (fault) return fault
+    this.dn = record.dn
     try {
       const body = record._tag === "Entry" ? this.attributes(record.attributes, withSafeLead) : this.change(record)
       return `${this.dnLine("dn", record.dn)}${body}\n`
-    } catch {
-      // Nothing but the longest string that V8 can hold stops a sound record.
+    } catch (error) {
+      if (error instanceof InvalidEntry) return error
+      // Nothing else but the longest string that V8 can hold stops a sound record.
       return new InvalidEntry({ dn: record.dn, reason: "it is too large for one LDIF record" })
     }
   }
 
+  /** Attributes are checked as they are written. */
   private check(record: LdifRecord): WriteError | undefined {
-    if (record instanceof EntryValue) return this.checkEntry(record)
-    if (!Change.isChange(record)) return new InvalidEntry({ dn: "", reason: "it is neither an Entry nor a Change" })
-    const fault = checkChange(record)
-    if (fault) return fault
-    const names = [
-      ...(record._tag === "Add" ? record.entry.attributes.map(({ name }) => name) : []),
-      ...(record._tag === "Modify" ? record.modifications.map(({ attribute }) => attribute) : [])
-    ]
-    return this.checkNames(record.dn, names)
-  }
-
-  private checkNames(dn: string, names: ReadonlyArray<string>): InvalidEntry | undefined {
-    const attribute = names.find((name) => name.length === 2 && nameKey(name) === "dn")
-    if (attribute === undefined) return undefined
-    return new InvalidEntry({ dn, attribute, reason: "in LDIF that name starts a new record" })
-  }
-
-  private checkEntry(entry: EntryValue): WriteError | undefined {
-    const { attributes, dn } = entry
+    if (Change.isChange(record)) return checkChange(record)
+    if (!(record instanceof EntryValue))
+      return new InvalidEntry({ dn: "", reason: "it is neither an Entry nor a Change" })
+    const { attributes, dn } = record
     if (attributes.every(isChangeKeyword) && attributes.some(({ name }) => nameKey(name) === "changetype")) {
       const reason = "with no ordinary attribute before it the entry would read as a change; write it as `Change.add`"
       return new InvalidEntry({ dn, attribute: "changetype", reason })
     }
-    return this.check(Change.add(entry))
+    return checkDn(dn)
   }
 
   private line(text: string): string {
@@ -110,20 +101,39 @@ export class Writer {
     return this.line(keyword + valueSpec(style === "canonical" ? canonicalDn(dn) : dn))
   }
 
-  private name(name: string): string {
-    return this.options.lowercase ? name.toLowerCase() : name
+  private refuse(attribute: string, reason: string): never {
+    throw new InvalidEntry({ dn: this.dn, attribute: String(attribute), reason })
   }
 
-  private values(name: string, values: ReadonlyArray<Value>): string {
+  /** A name as it is written. Each is checked once. */
+  private name(name: string): string {
+    const known = this.names.get(name)
+    if (known !== undefined) return known
+    if (!isAttributeName(name)) this.refuse(name, "it is not an attribute name")
+    if (nameKey(name) === "dn") this.refuse(name, "in LDIF that name starts a new record")
+    const written = this.options.lowercase ? name.toLowerCase() : name
+    if (this.names.size < mostNames) this.names.set(name, written)
+    return written
+  }
+
+  private values(attribute: string, values: ReadonlyArray<Value>): string {
+    const name = this.name(attribute)
     let text = ""
-    for (const value of values) text += this.line(name + valueSpec(value))
+    for (const value of values) {
+      const fault = valueFault(value)
+      if (fault) this.refuse(attribute, fault)
+      text += this.line(name + valueSpec(value))
+    }
     return text
   }
 
   private attributes(attributes: ReadonlyArray<Attribute>, arrange?: typeof withSafeLead): string {
     const sorted = this.options.sort ? attributes.toSorted(byName) : attributes
     let text = ""
-    for (const { name, values } of arrange?.(sorted) ?? sorted) text += this.values(this.name(name), values)
+    for (const { name, values } of arrange?.(sorted) ?? sorted) {
+      if (values.length === 0) this.refuse(name, "it has no values")
+      text += this.values(name, values)
+    }
     return text
   }
 
@@ -140,8 +150,7 @@ export class Writer {
         return `${start}delete\n`
       case "Modify": {
         const steps = change.modifications.map(({ operation, attribute, values }) => {
-          const name = this.name(attribute)
-          return `${this.line(`${operation}: ${name}`)}${this.values(name, values)}-\n`
+          return `${this.line(`${operation}: ${this.name(attribute)}`)}${this.values(attribute, values)}-\n`
         })
         return `${start}modify\n${steps.join("")}`
       }
@@ -164,10 +173,13 @@ const refusal = ({ message }: WriteError): string =>
  */
 export const format = (records: Iterable<LdifRecord>, options: FormatOptions = {}): string => {
   const writer = new Writer(options)
-  const texts = [writer.header]
+  // Text built by `+` is a tree of small strings. Joining it in batches lets them die young.
+  const batches = [writer.header]
+  const batch: Array<string> = []
   for (const record of records) {
     const written = writer.write(record)
-    texts.push(typeof written === "string" ? written : refusal(written))
+    if (batch.push(typeof written === "string" ? written : refusal(written)) === 100)
+      batches.push(batch.splice(0).join(""))
   }
-  return texts.join("")
+  return batches.concat(batch).join("")
 }
