@@ -11,16 +11,21 @@ interface ServerFault {
   readonly cause?: unknown
 }
 
+interface ConnectFault extends ServerFault {
+  /** Whether trying again may help. It will not after a refused bind or a bad certificate. */
+  readonly transient: boolean
+}
+
 /** No connection could be made. If a reconnect failed at its bind, `cause` is the bind's error. */
-export class ConnectionFailed extends Data.TaggedError("ConnectionFailed")<ServerFault & WithMessage> {
-  constructor(fault: ServerFault) {
+export class ConnectionFailed extends Data.TaggedError("ConnectionFailed")<ConnectFault & WithMessage> {
+  constructor(fault: ConnectFault) {
     super({ ...fault, message: `Could not connect to ${fault.url}: ${fault.reason}.` })
   }
 }
 
 /** TLS could not be set up: a certificate did not verify, or StartTLS was refused. No password was sent. */
-export class TlsFailed extends Data.TaggedError("TlsFailed")<ServerFault & WithMessage> {
-  constructor(fault: ServerFault) {
+export class TlsFailed extends Data.TaggedError("TlsFailed")<ConnectFault & WithMessage> {
+  constructor(fault: ConnectFault) {
     super({ ...fault, message: `Could not set up TLS with ${fault.url}: ${fault.reason}.` })
   }
 }

@@ -107,7 +107,7 @@ export const manageDsaIt: Control = critical(Oid.manageDsaIt)
 /** Deletes an entry with all that is below it, on Active Directory. */
 export const treeDelete: Control = critical(Oid.treeDelete)
 
-/** Lets an administrator write operational attributes on OpenLDAP. An add with it keeps those of its entry. */
+/** Lets an administrator write operational attributes on OpenLDAP. An add with it keeps the UUID and timestamps. */
 export const relax: Control = critical(Oid.relax)
 
 /** Makes a search find subentries alone, or with `false` ordinary entries alone (RFC 3672). */

@@ -11,6 +11,11 @@ const serverKept = names(`createTimestamp modifyTimestamp creatorsName modifiers
   pwdAccountTmpLockoutEnd entryid parentid entryusn nsUniqueId nsRole nscpEntryDN dsEntryDN dncomp
   internalCreatorsName internalModifiersName tombstoneNumSubordinates pwdTPRReset pwdUpdateTime nsBackendSuffix`)
 
+/** Those that OpenLDAP accepts with the relax control. */
+const relaxable = names(
+  `createTimestamp modifyTimestamp creatorsName modifiersName entryUUID pwdChangedTime pwdHistory`
+)
+
 /** Active Directory's, most of which it returns unasked. Elsewhere `name` and others are ordinary attributes. */
 const activeDirectoryKept = names(`objectGUID objectSid distinguishedName name canonicalName instanceType whenCreated
   whenChanged uSNCreated uSNChanged dSCorePropagationData replPropertyMetaData systemFlags isCriticalSystemObject
@@ -48,13 +53,16 @@ const forcesPasswordChange = ({ name, values }: Attribute): boolean =>
  */
 export const userAttributes = (
   entry: Entry,
-  attributes: ReadonlyArray<Attribute> = entry.attributes
+  attributes: ReadonlyArray<Attribute> = entry.attributes,
+  relaxed: boolean = false
 ): ReadonlyArray<Attribute> => {
   const { origin, original, edits } = internals(entry)
   if (origin === "code") return attributes
   const isServerKept = serverKeptIn(original)
   const isEdited = (name: string): boolean => edits.some(({ attribute }) => typeKey(attribute) === typeKey(name))
+  const isWritable = (attribute: Attribute): boolean =>
+    forcesPasswordChange(attribute) || (relaxed && relaxable.has(typeKey(attribute.name)))
   return attributes.filter(
-    (attribute) => !isServerKept(attribute.name) || isEdited(attribute.name) || forcesPasswordChange(attribute)
+    (attribute) => !isServerKept(attribute.name) || isEdited(attribute.name) || isWritable(attribute)
   )
 }
