@@ -40,3 +40,10 @@ export * from "./services/LdapConnection.js"
 export * from "./services/LdapExpress.js"
 export * from "./services/requests.js"
 export * from "./services/typed.js"
+
+/** The layers that provide the services. */
+export * as Ldap from "./layers/Ldap.js"
+/** Metrics for latency, errors, requests in flight and connections. */
+export * as LdapMetrics from "./layers/LdapMetrics.js"
+/** SASL mechanisms, for the `sasl` option. */
+export * as Sasl from "./layers/Sasl.js"

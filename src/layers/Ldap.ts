@@ -1,0 +1,82 @@
+import * as Config from "effect/Config"
+import type { ConfigError } from "effect/ConfigError"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
+import type { InvalidConfig, InvalidDn, InvalidFilter } from "../errors/input.js"
+import type { ConnectionOptions } from "../services/connectionOptions.js"
+import type { ConnectError } from "../services/errors.js"
+import { ExpressConfig, type ExpressConfigService, type ExpressOptions } from "../services/ExpressConfig.js"
+import { LdapConnection } from "../services/LdapConnection.js"
+import { LdapExpress, type LdapExpressService } from "../services/LdapExpress.js"
+import { makeConnection } from "./connection/make.js"
+import { environment } from "./environment.js"
+import { toExpressConfig } from "./express/config.js"
+import { makeExpress } from "./express/make.js"
+import { validating } from "./validate.js"
+
+/** All the options, in one flat object. */
+export interface Options extends ConnectionOptions, ExpressOptions {}
+
+/** The three services. */
+export type Services = LdapExpress | LdapConnection | ExpressConfig
+
+/** What building a layer can fail with: a bad option, no connection, or a refused bind. */
+export type LayerError = ConnectError | InvalidFilter
+
+type OptionError = InvalidConfig | InvalidDn | InvalidFilter
+
+const expressConfig = (options: ExpressOptions): Effect.Effect<ExpressConfigService, OptionError> =>
+  validating<OptionError>()(() => Effect.succeed(toExpressConfig(options)))
+
+/** Connects and binds, and gives an LdapExpress that lasts as long as the scope. Use it for a second directory. */
+export const make = (options: Options): Effect.Effect<LdapExpressService, LayerError, Scope.Scope> =>
+  Effect.zipWith(expressConfig(options), makeConnection(options), (config, connection) =>
+    makeExpress(connection, config)
+  )
+
+const servicesOf = (ldap: LdapExpressService): Context.Context<Services> =>
+  Context.make(LdapExpress, ldap).pipe(
+    Context.add(LdapConnection, ldap.connection),
+    Context.add(ExpressConfig, ldap.config)
+  )
+
+/** Provides all three services. Building it connects and binds; closing its scope unbinds. */
+export const layer = (options: Options): Layer.Layer<Services, LayerError> =>
+  Layer.scopedContext(Effect.map(make(options), servicesOf))
+
+/** `layer`, with options from Config. The password is read again for each new connection, so it can be rotated. */
+export const layerConfig = (config: Config.Config.Wrap<Options>): Layer.Layer<Services, LayerError | ConfigError> => {
+  const whole = Config.unwrap(config)
+  const latestPassword = Effect.flatMap(whole, ({ password = Redacted.make("") }) =>
+    Effect.isEffect(password) ? password : Effect.succeed(password)
+  )
+  return Layer.unwrapEffect(
+    Effect.map(whole, (options) =>
+      layer(options.bindDn && options.password ? { ...options, password: latestPassword } : options)
+    )
+  )
+}
+
+/** `layer`, with options from `LDAP_URL`, `LDAP_BASE`, `LDAP_BIND_DN`, `LDAP_PASSWORD` and their companions. */
+export const layerEnv: Layer.Layer<Services, LayerError | ConfigError> = Layer.suspend(() => layerConfig(environment()))
+
+/** Provides LdapConnection alone. */
+export const layerConnection = (options: ConnectionOptions): Layer.Layer<LdapConnection, ConnectError> =>
+  Layer.scoped(LdapConnection, makeConnection(options))
+
+/** Provides ExpressConfig alone. */
+export const layerExpressConfig = (
+  options: ExpressOptions
+): Layer.Layer<ExpressConfig, InvalidConfig | InvalidDn | InvalidFilter> =>
+  Layer.effect(ExpressConfig, expressConfig(options))
+
+/**
+ * Provides LdapExpress from the other two. It is built anew wherever it is used, so that one program can have several,
+ * each with its own ExpressConfig.
+ */
+export const layerExpress: Layer.Layer<LdapExpress, never, LdapConnection | ExpressConfig> = Layer.fresh(
+  Layer.effect(LdapExpress, Effect.zipWith(LdapConnection, ExpressConfig, makeExpress))
+)

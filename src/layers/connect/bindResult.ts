@@ -1,0 +1,50 @@
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import { errorForResult, type ResultErrorOf } from "../../errors/byOperation.js"
+import { InvalidCredentials, type RefusalReason } from "../../errors/results.js"
+import { passwordPolicyResult } from "../../model/controlResults.js"
+import { Oid } from "../../model/oids.js"
+import type { Result } from "../../protocol/replies.js"
+import { detailsOf } from "../resultDetails.js"
+
+const policyReasons: Partial<Record<string, RefusalReason>> = {
+  PasswordExpired: "PasswordExpired",
+  AccountLocked: "AccountLocked",
+  ChangeAfterReset: "PasswordMustChange"
+}
+
+/** Active Directory gives a Windows error code after `data`; 389 DS gives words, with result 19, 49 or 53. */
+const diagnosticReasons: ReadonlyArray<readonly [RegExp, RefusalReason]> = [
+  [/\bdata (?:530|531|52f|569)\b/, "AccountRestricted"],
+  [/\bdata 532\b|password expired/i, "PasswordExpired"],
+  [/\bdata 533\b|account inactivated/i, "AccountDisabled"],
+  [/\bdata 701\b|inactivity limit/i, "AccountExpired"],
+  [/\bdata 773\b/, "PasswordMustChange"],
+  [/\bdata 775\b|password retry limit/i, "AccountLocked"]
+]
+
+const statedReason = ({ code, controls, diagnostic }: Result): RefusalReason | undefined => {
+  const policyError = Option.getOrUndefined(Either.getOrElse(passwordPolicyResult(controls), Option.none))?.error
+  const expired = controls.some(({ oid }) => oid === Oid.passwordExpired)
+  return (
+    (code === 0 ? undefined : diagnosticReasons.find(([pattern]) => pattern.test(diagnostic))?.[1]) ??
+    policyReasons[policyError ?? ""] ??
+    (expired ? (code === 0 ? "PasswordMustChange" : "PasswordExpired") : undefined)
+  )
+}
+
+/**
+ * The error that a bind's result stands for, if any. A server lets an account that must change its password bind, to
+ * do nothing else; that counts as success only with `allowMustChange`.
+ */
+export const bindError = (
+  result: Result,
+  bind: { readonly dn: string; readonly password: string; readonly allowMustChange: boolean }
+): ResultErrorOf<"bind"> | undefined => {
+  const reason = statedReason(result)
+  if (result.code === 0 && (bind.allowMustChange || reason !== "PasswordMustChange")) return undefined
+  const details = detailsOf({ operation: "bind", dn: bind.dn }, result, [bind.password])
+  // Some servers answer NoSuchObject for an unknown name, which must not be told from a wrong password.
+  const refused = reason !== undefined || result.code === 49 || result.code === 32
+  return refused ? new InvalidCredentials({ ...details, reason: reason ?? "Rejected" }) : errorForResult(details)
+}

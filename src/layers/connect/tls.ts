@@ -1,0 +1,88 @@
+import * as Effect from "effect/Effect"
+import { readdir, readFile, stat } from "node:fs/promises"
+import { isIP, type Socket } from "node:net"
+import { join } from "node:path"
+import * as Tls from "node:tls"
+import { describeCause } from "../../errors/attempt.js"
+import { InvalidConfig } from "../../errors/input.js"
+import { type ConnectionFailed, type ProtocolViolation, TlsFailed } from "../../errors/transport.js"
+import { Oid } from "../../model/oids.js"
+import * as Requests from "../../protocol/requests.js"
+import { Session } from "../../protocol/session.js"
+import type { Endpoint } from "../../protocol/url.js"
+import { ask } from "./ask.js"
+import type { Settings } from "./settings.js"
+
+const readAuthorities = async (path: string): Promise<Array<string>> => {
+  const texts = (await stat(path)).isDirectory()
+    ? // A folder of certificates often holds subfolders and dead links as well.
+      await Promise.all((await readdir(path)).map((name) => readFile(join(path, name), "latin1").catch(() => "")))
+    : [await readFile(path, "latin1")]
+  const certificates = [...new Set(texts.filter((text) => text.includes("CERTIFICATE-----")))]
+  if (certificates.length === 0) throw new Error(`${path} holds no PEM certificate`)
+  return certificates
+}
+
+const tlsOptions = ({ tls = {}, caPath }: Settings): Effect.Effect<Tls.ConnectionOptions, InvalidConfig> =>
+  caPath === undefined
+    ? Effect.succeed(tls)
+    : Effect.tryPromise({
+        try: async () => ({ ...tls, ca: [tls.ca ?? [], await readAuthorities(caPath)].flat() }),
+        catch: (cause) => new InvalidConfig({ option: "caPath", reason: describeCause(cause) })
+      })
+
+const advice = (code: string): string => {
+  if (code === "ERR_TLS_CERT_ALTNAME_INVALID") return "; connect by a name in the certificate, or set `tls.servername`"
+  if (/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY)/.test(code)) return "; give its authority in `caPath` or `tls.ca`"
+  return code === "ERR_SSL_WRONG_VERSION_NUMBER" ? "; the port may not speak ldaps" : ""
+}
+
+const handshakeFailure = (url: string, cause: NodeJS.ErrnoException): TlsFailed => {
+  const { code = "" } = cause
+  const transient = ["ECONNRESET", "EPIPE", "ETIMEDOUT", "ERR_SOCKET_CLOSED"].includes(code)
+  return new TlsFailed({ url, reason: describeCause(cause) + advice(code), cause, transient })
+}
+
+/** Destroying `socket` also ends the TLS socket on top of it. */
+export const handshake = (
+  socket: Socket,
+  { host, url }: Endpoint,
+  settings: Settings
+): Effect.Effect<Tls.TLSSocket, TlsFailed | InvalidConfig> =>
+  Effect.flatMap(tlsOptions(settings), (options) =>
+    Effect.async<Tls.TLSSocket, TlsFailed | InvalidConfig>((resume) => {
+      const closed = (): void =>
+        resume(new TlsFailed({ url, reason: "the server closed the connection", transient: true }))
+      if (socket.destroyed) return closed()
+      try {
+        const secure: Tls.TLSSocket = Tls.connect({
+          ...(isIP(host) === 0 && { servername: host }),
+          ...options,
+          // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn verification off.
+          rejectUnauthorized: options.rejectUnauthorized !== false,
+          host,
+          socket
+        })
+          .once("secureConnect", () => resume(Effect.succeed(secure.off("close", closed))))
+          .on("error", (cause) => resume(handshakeFailure(url, cause)))
+          .once("close", closed)
+      } catch (cause) {
+        // Node quotes an argument of the wrong type, which may be a key or its passphrase.
+        resume(new InvalidConfig({ option: "tls", reason: describeCause(cause).replace(/\.? Received .*/s, "") }))
+      }
+    })
+  )
+
+/** Asks the server to begin TLS on this socket. */
+export const requestStartTls = (
+  socket: Socket,
+  endpoint: Endpoint,
+  settings: Settings
+): Effect.Effect<void, TlsFailed | ConnectionFailed | ProtocolViolation> =>
+  Effect.gen(function* () {
+    const session = new Session(socket, settings.maxMessageSize)
+    const { code, diagnostic } = yield* ask({ session, endpoint }, "extended", Requests.extended(Oid.startTls))
+    const fail = (reason: string): TlsFailed => new TlsFailed({ url: endpoint.url, reason, transient: false })
+    if (code !== 0) return yield* fail(`the server refused StartTLS (result ${code}${diagnostic && `: ${diagnostic}`})`)
+    if (!session.detach()) return yield* fail("the connection did not stay quiet after the server agreed to StartTLS")
+  })

@@ -1,0 +1,60 @@
+import { checkDn } from "../../model/checks.js"
+import * as Filter from "../../model/Filter.js"
+import { resolveFilter } from "../../model/filter/input.js"
+import { Oid } from "../../model/oids.js"
+import type { SearchFields } from "../../protocol/requests.js"
+import { aliasModes, scopes } from "../../protocol/tags.js"
+import type { SearchOptions } from "../../services/requests.js"
+import type { Settings } from "../connect/settings.js"
+import type { Claim } from "../pool/link.js"
+import { attributeSelectors, flag, integer, millis, oneOf, orRaise, raise } from "../validate.js"
+import { type CallOptions, toCallOptions } from "./call.js"
+
+/** SearchOptions, checked. */
+export interface Query {
+  readonly fields: SearchFields
+  readonly options: CallOptions
+  /** 0 for no paging. */
+  readonly pageSize: number
+  /** Whether the caller chose the page size, which is then used as it is or not at all. */
+  readonly pageSizeGiven: boolean
+  readonly prefer: Claim["prefer"]
+  readonly onReference: SearchOptions["onReference"]
+}
+
+/** The most that Active Directory gives in one page. */
+const defaultPageSize = 1000
+
+export const everything: Filter.Filter = Filter.present("objectClass")
+
+/** With any of these the caller is stepping through the result itself. */
+const ownPaging: ReadonlyArray<string> = [Oid.paging, Oid.virtualListView, Oid.dirSync, Oid.syncRequest]
+
+/** Throws InvalidConfig, InvalidDn or InvalidFilter. */
+export const toQuery = (settings: Settings, search: SearchOptions): Query => {
+  const { base, filter, attributes, timeLimit } = search
+  raise(checkDn(base))
+  const options = toCallOptions(settings, search)
+  const scope = oneOf("scope", search.scope ?? "sub", scopes)
+  const pageSize = integer("pageSize", search.pageSize ?? defaultPageSize, 0)
+  const selected = attributes === undefined ? [] : attributeSelectors("attributes", attributes)
+  return {
+    fields: {
+      base,
+      scope,
+      derefAliases: oneOf("derefAliases", search.derefAliases ?? "never", aliasModes),
+      sizeLimit: integer("sizeLimit", search.sizeLimit ?? 0, 0),
+      timeLimitSeconds:
+        timeLimit === undefined || timeLimit === 0 ? 0 : Math.ceil(millis("timeLimit", timeLimit) / 1000),
+      typesOnly: flag("typesOnly", search.typesOnly),
+      filter: filter === undefined ? everything : orRaise(resolveFilter(filter, settings.maxFilterDepth)),
+      // On the wire an empty list asks for all.
+      attributes: attributes?.length === 0 ? ["1.1"] : selected
+    },
+    options,
+    pageSize: scope === "base" || options.controls.some(({ oid }) => ownPaging.includes(oid)) ? 0 : pageSize,
+    pageSizeGiven: search.pageSize !== undefined,
+    prefer: search.consistent ? "writer" : undefined,
+    onReference: search.onReference
+  }
+}

@@ -1,0 +1,194 @@
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import { errorForResult } from "../../errors/byOperation.js"
+import { resultTable } from "../../errors/resultTable.js"
+import { ProtocolViolation } from "../../errors/transport.js"
+import { paging } from "../../model/controlRequests.js"
+import { pagingResult } from "../../model/controlResults.js"
+import { type Control, noControls } from "../../model/controlValue.js"
+import type { Entry } from "../../model/entryValue.js"
+import { Oid } from "../../model/oids.js"
+import type { Part, Result } from "../../protocol/replies.js"
+import * as Requests from "../../protocol/requests.js"
+import type { Endpoint } from "../../protocol/url.js"
+import type { SearchError } from "../../services/errors.js"
+import type { Claim, Link } from "../pool/link.js"
+import { detailsOf } from "../resultDetails.js"
+import type { Call } from "./call.js"
+import { Conversation } from "./conversation.js"
+import type { Query } from "./query.js"
+
+/** How far a stream reads ahead of its consumer. */
+const readAhead = { entries: 1000, bytes: 4 * 2 ** 20 }
+
+/** The page size to try after the server has refused this one, where 0 is no paging; undefined if that is not why. */
+const fallbackPageSize = (size: number, { code, diagnostic }: Result): number | undefined => {
+  if (code === resultTable.UnavailableCriticalExtension.code) return 0
+  const refused = code === resultTable.AdminLimitExceeded.code || code === resultTable.UnwillingToPerform.code
+  if (!refused || !/paged|paging/i.test(diagnostic)) return undefined
+  return /size/i.test(diagnostic) ? Math.floor(size / 2) : 0
+}
+
+/** One search, page after page, on one connection. */
+export class Scan extends Conversation {
+  readonly prefer: Claim["prefer"]
+  /** Each item is the alternative URLs of one part of the tree. */
+  readonly references: Array<ReadonlyArray<string>> = []
+  controls: ReadonlyArray<Control> = noControls
+  truncated = false
+  failure: SearchError | undefined
+  /** Whether it could not page, because another scan held the connection's paging state. */
+  wentUnpaged = false
+
+  private entries: Array<Entry> = []
+  private bufferedBytes = 0
+  private count = 0
+  private pageSize: number
+  private cookie: Uint8Array | undefined
+  private nextPageDue = false
+
+  constructor(
+    call: Call,
+    private readonly query: Query,
+    readonly lease: Claim["lease"],
+    /** Whether to stop reading while the entries are not taken. */
+    private bounded: boolean,
+    /** Called at the end, and for a stream whenever there are entries to take. */
+    private readonly notify: () => void,
+    private readonly streams: boolean = bounded
+  ) {
+    super(call)
+    this.prefer = query.prefer
+    this.pageSize = query.pageSize
+  }
+
+  get server(): Endpoint | undefined {
+    return this.link?.endpoint
+  }
+
+  get hasEntries(): boolean {
+    return this.entries.length > 0
+  }
+
+  /** The entries since the last call. */
+  take(): Array<Entry> {
+    const { entries } = this
+    const wasFull = this.isWaitingForConsumer
+    this.entries = []
+    this.bufferedBytes = 0
+    if (wasFull) this.readOn()
+    return entries
+  }
+
+  hurry(): boolean {
+    if (!this.isWaitingForConsumer) return false
+    this.bounded = false
+    this.readOn()
+    return true
+  }
+
+  override stop(): void {
+    const { link } = this
+    if (!this.isOver && link) {
+      const cutOff = this.pageSize > 0 && (this.cookie !== undefined || this.ticket?.sent === true)
+      if (cutOff) link.spoiled = true
+      // OpenLDAP keeps a sorted list, of which it has few, until its connection closes.
+      const { controls } = this.query.options
+      if (controls.some(({ oid }) => oid === Oid.virtualListView || (cutOff && oid === Oid.sort))) link.retiring = true
+    }
+    super.stop()
+  }
+
+  onPart(part: Part): void {
+    const { session } = this.link!
+    this.progressAt = session.heardAt
+    if (part.kind === "reference") this.references.push(part.urls)
+    if (part.kind !== "entry") return
+    // Some servers apply the size limit to each page, not to the whole.
+    if (this.isAtLimit) return this.finish(true)
+    this.count++
+    this.bufferedBytes += part.size
+    if (this.entries.push(part.entry) === 1 && this.streams) this.notify()
+    if (this.isWaitingForConsumer) session.hold(this.ticket!, true)
+  }
+
+  protected override get isWaitingForConsumer(): boolean {
+    return this.bounded && (this.entries.length >= readAhead.entries || this.bufferedBytes >= readAhead.bytes)
+  }
+
+  protected begin(link: Link): void {
+    if (link.lessee !== this && this.pageSize > 0) {
+      this.wentUnpaged = true
+      this.pageSize = 0
+    }
+    this.requestPage()
+  }
+
+  protected answered(result: Result): void {
+    this.controls = result.controls
+    if (result.code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
+    const mayFallBack = this.pageSize > 0 && this.count === 0 && this.cookie === undefined
+    const fallback = mayFallBack ? fallbackPageSize(this.pageSize, result) : undefined
+    if (fallback !== undefined) {
+      this.pageSize = fallback
+      return this.requestPage()
+    }
+    this.cookie = undefined
+    if (result.code === resultTable.SizeLimitExceeded.code && this.isAtLimit) return this.finish(true)
+    this.fail(errorForResult(detailsOf({ operation: "search", dn: this.query.fields.base }, result)) as SearchError)
+  }
+
+  protected failed(error: SearchError): void {
+    this.failure = error
+    this.notify()
+  }
+
+  private get isAtLimit(): boolean {
+    const { sizeLimit } = this.query.fields
+    return sizeLimit > 0 && this.count >= sizeLimit
+  }
+
+  private turnPage(result: Result): void {
+    const control = pagingResult(result.controls)
+    if (Either.isLeft(control)) return this.fail(control.left)
+    const cookie = Option.getOrUndefined(control.right)?.cookie
+    if (cookie === undefined && this.cookie !== undefined) {
+      const reason = "a page came without its paging control, so there may be more"
+      return this.fail(new ProtocolViolation({ operation: "search", dn: this.query.fields.base, reason }))
+    }
+    if (!cookie?.length) {
+      this.cookie = undefined
+      return this.finish(false)
+    }
+    // An empty page is progress only with a new cookie, so that a server that goes in circles times out.
+    if (!this.cookie || Buffer.compare(cookie, this.cookie) !== 0) this.progressAt = performance.now()
+    this.cookie = cookie
+    if (this.isWaitingForConsumer) this.nextPageDue = true
+    else this.requestPage()
+  }
+
+  private requestPage(): void {
+    const { fields, options } = this.query
+    const controls = this.pageSize > 0 ? [...options.controls, paging(this.pageSize, this.cookie)] : options.controls
+    this.nextPageDue = false
+    this.send(Requests.search(fields), controls)
+  }
+
+  private readOn(): void {
+    if (this.isOver) return
+    this.progressAt = performance.now()
+    if (this.nextPageDue) this.requestPage()
+    else if (this.ticket) this.link!.session.hold(this.ticket, false)
+  }
+
+  private finish(truncated: boolean): void {
+    this.truncated = truncated
+    this.stop()
+    this.notify()
+  }
+
+  private fail(error: SearchError): void {
+    this.stop()
+    this.failed(error)
+  }
+}

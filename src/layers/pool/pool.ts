@@ -1,0 +1,218 @@
+import * as MutableList from "effect/MutableList"
+import type { Endpoint } from "../../protocol/url.js"
+import type { SendError } from "../../services/errors.js"
+import type { Line } from "../connect/ask.js"
+import type { PoolSettings } from "../connect/settings.js"
+import * as LdapMetrics from "../LdapMetrics.js"
+import type { Claim, Link } from "./link.js"
+
+export interface PoolSource {
+  /** Starts to open a connection, and later calls `keep` or `fail`. */
+  readonly connect: (keep: (line: Line) => void, fail: (error: SendError) => void) => void
+  /** Whether connections to different servers may serve side by side. */
+  readonly mixesServers: boolean
+}
+
+/** Requests share a connection up to this many before another is opened: joined writes cost less than more sockets. */
+const growthLoad = 8
+/** How long claims wait before a scan whose consumer is behind, perhaps because it waits for them, is hurried. */
+const stallMillis = 500
+/** The pause in growing after a failed attempt, while other connections still serve. */
+const growthPause = { transient: 2000, lasting: 60_000 }
+
+/** Shares connections among claims, first come first served, and never has more than `max` of them. */
+export class Pool {
+  private links: Array<Link> = []
+  private readonly closing = new Set<Promise<void>>()
+  private readonly scans = MutableList.empty<Claim>()
+  private readonly others = MutableList.empty<Claim>()
+  private readonly sweeper: NodeJS.Timeout
+  private stallTimer: NodeJS.Timeout | undefined
+  private writer: Endpoint | undefined
+  private connecting = false
+  private serving = false
+  private growAfter = 0
+  private closedWith: SendError | undefined
+
+  constructor(
+    private readonly settings: PoolSettings,
+    private readonly source: PoolSource
+  ) {
+    const period = Math.min(settings.idleTimeout, settings.maxLifetime, 40_000) / 4
+    this.sweeper = setInterval(() => this.sweep(), period).unref()
+  }
+
+  acquire(claim: Claim): void {
+    if (this.closedWith) return claim.refuse(this.closedWith)
+    MutableList.append(claim.lease === "required" ? this.scans : this.others, claim)
+    this.serve()
+  }
+
+  release(link: Link, claim: Claim): void {
+    link.load--
+    link.usedAt = performance.now()
+    if (link.lessee === claim) link.lessee = undefined
+    LdapMetrics.inFlight.unsafeModify(-1, [])
+    if (link.retiring) this.retire(link)
+    this.serve()
+  }
+
+  /** Takes a connection out of service without cutting off a request. */
+  retire(link: Link): void {
+    link.retiring = true
+    if (link.load === 0) void link.session.close()
+  }
+
+  add({ session, endpoint }: Line): void {
+    const now = performance.now()
+    const link: Link = {
+      session,
+      endpoint,
+      openedAt: now,
+      usedAt: now,
+      load: 0,
+      lessee: undefined,
+      spoiled: false,
+      retiring: false
+    }
+    const displaced = this.source.mixesServers ? [] : this.links.filter((other) => other.endpoint !== endpoint)
+    this.links.push(link)
+    LdapMetrics.connections.unsafeModify(1, [])
+    session.onEnd = () => this.remove(link)
+    for (const other of displaced) other.retiring = true
+    for (const other of displaced) this.retire(other)
+    if (this.closedWith) this.retire(link)
+  }
+
+  /** Settles when every socket is closed. Claims that wait or come later are refused with `error`. */
+  async close(error: SendError): Promise<void> {
+    this.closedWith = error
+    clearInterval(this.sweeper)
+    clearTimeout(this.stallTimer)
+    this.refuseAll(error)
+    for (const { session } of this.links) void session.close()
+    await Promise.all(this.closing)
+  }
+
+  private remove(link: Link): void {
+    this.links = this.links.filter((other) => other !== link)
+    LdapMetrics.connections.unsafeModify(-1, [])
+    const { closed } = link.session
+    this.closing.add(closed)
+    void closed.then(() => this.closing.delete(closed))
+    this.serve()
+  }
+
+  private get inService(): boolean {
+    return this.links.some((link) => !link.retiring)
+  }
+
+  private serve(): void {
+    // Granting can end a claim at once and so come back here; the loops below then see what it freed.
+    if (this.serving || this.closedWith) return
+    this.serving = true
+    const scansServed = this.serveQueue(this.scans)
+    const othersServed = this.serveQueue(this.others)
+    this.serving = false
+    if (scansServed && othersServed) {
+      if (this.stallTimer) this.stallTimer = void clearTimeout(this.stallTimer)
+      return
+    }
+    this.stallTimer ??= setTimeout(() => this.breakStall(), stallMillis)
+    const spoiled = !scansServed && this.links.find((link) => link.spoiled && !link.retiring)
+    if (spoiled) this.retire(spoiled)
+    this.grow()
+  }
+
+  /** False if a claim is left waiting. */
+  private serveQueue(queue: MutableList.MutableList<Claim>): boolean {
+    for (let claim = MutableList.head(queue); claim; claim = MutableList.head(queue)) {
+      const link = claim.isOver ? undefined : this.choose(claim)
+      if (!claim.isOver && link === undefined) return false
+      MutableList.shift(queue)
+      if (link === undefined) continue
+      if (link.load >= growthLoad || link.session.isPaused) this.grow()
+      link.load++
+      if (claim.lease !== "none" && !link.lessee && !link.spoiled) link.lessee = claim
+      LdapMetrics.inFlight.unsafeModify(1, [])
+      claim.grant(link)
+    }
+    return true
+  }
+
+  private serverFor({ prefer }: Claim): Endpoint | undefined {
+    if (prefer === undefined || !this.source.mixesServers) return undefined
+    const wanted = prefer === "writer" ? this.writer : prefer
+    if (this.links.some((link) => link.endpoint === wanted && !link.retiring)) return wanted
+    return prefer === "writer" ? (this.writer = this.links.find((link) => !link.retiring)?.endpoint) : undefined
+  }
+
+  /** The least busy connection that fits. A paused one comes last, since using it makes its scan read on. */
+  private choose(claim: Claim): Link | undefined {
+    const server = this.serverFor(claim)
+    const { maxInFlight } = this.settings
+    let best: Link | undefined
+    let bestCost = Infinity
+    for (const link of this.links) {
+      if (link.retiring || link.load >= maxInFlight || (server && link.endpoint !== server)) continue
+      if (claim.lease === "required" && (link.lessee || link.spoiled)) continue
+      const cost = link.load + (link.session.isPaused ? maxInFlight : 0)
+      if (cost < bestCost) {
+        best = link
+        bestCost = cost
+      }
+    }
+    return best
+  }
+
+  /** One attempt at a time, so that a wrong password costs one bind however many claims wait. */
+  private grow(): void {
+    if (this.connecting || this.links.length >= this.settings.max) return
+    if (this.inService && performance.now() < this.growAfter) return
+    this.connecting = true
+    this.source.connect(
+      (line) => {
+        this.add(line)
+        this.connecting = false
+        this.growAfter = 0
+        this.serve()
+      },
+      (error) => {
+        this.connecting = false
+        const transient = "transient" in error && error.transient
+        this.growAfter = performance.now() + (transient ? growthPause.transient : growthPause.lasting)
+        if (!this.inService) this.refuseAll(error)
+      }
+    )
+  }
+
+  private refuseAll(error: SendError): void {
+    for (const queue of [this.scans, this.others]) {
+      const claims = [...queue]
+      MutableList.reset(queue)
+      for (const claim of claims) if (!claim.isOver) claim.refuse(error)
+    }
+    this.stallTimer = void clearTimeout(this.stallTimer)
+  }
+
+  private breakStall(): void {
+    this.stallTimer = undefined
+    this.serve()
+    const scanWaits = !MutableList.isEmpty(this.scans)
+    const nothingMoves = this.links.every((link) => link.retiring || (link.lessee && link.load === 1))
+    if (this.stallTimer && !this.connecting && (scanWaits || nothingMoves)) {
+      this.links.some((link) => link.lessee?.hurry?.())
+    }
+  }
+
+  private sweep(): void {
+    const now = performance.now()
+    const { idleTimeout, maxLifetime } = this.settings
+    for (const link of this.links) {
+      const idle = link.load === 0 && now - link.usedAt >= idleTimeout
+      // A stream may run for hours, and would all that time keep a retiring connection's place from its successor.
+      const old = now - link.openedAt >= maxLifetime && link.lessee?.lease !== "required"
+      if (idle || old) this.retire(link)
+    }
+  }
+}
