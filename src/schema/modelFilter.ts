@@ -57,14 +57,13 @@ const translate = (model: Model, filter: Filter.Filter, levels: number): Transla
   return Either.right(makeFilter({ ...renamed, value }))
 }
 
-/** The filter for a model's entries. A Filter names fields; text is sent as it is, and so names attributes. */
-export const modelFilter = (model: Model, given: Filter.Input | undefined): Translated => {
-  const own = [
-    ...model.objectClasses.map((name) => Filter.equal("objectClass", name)),
-    ...(model.filter ? [model.filter] : [])
-  ]
-  if (given === undefined) return Either.right(own.length > 0 ? Filter.and(...own) : Filter.present("objectClass"))
-  return Either.map(Filter.isFilter(given) ? translate(model, given, deepest) : resolveFilter(given), (filter) =>
-    Filter.and(...own, filter)
-  )
+/** A Filter names fields, and is translated. Text names attributes already. */
+export const inAttributeTerms = (model: Model, given: Filter.Input): Translated =>
+  Filter.isFilter(given) ? translate(model, given, deepest) : resolveFilter(given)
+
+/** Matches those of a model's entries that match all the filters. */
+export const modelFilter = (model: Model, filters: ReadonlyArray<Filter.Filter>): Filter.Filter => {
+  const classes = model.objectClasses.map((name) => Filter.equal("objectClass", name))
+  const all = [...classes, ...(model.filter ? [model.filter] : []), ...filters]
+  return all.length > 1 ? Filter.and(...all) : (all[0] ?? Filter.present("objectClass"))
 }

@@ -14,7 +14,7 @@ const blanks = /\s*/y
 const bareWord = /[^\s()$']+/y
 const quotedWord = /'[^'\s()$]+'/y
 // OpenLDAP's configuration numbers its definitions.
-const opening = /\s*(?:\{\d+\})?\s*\(/y
+const opening = /\s*(?:\{\d+\}\s*)?\(/y
 const nextWord = /\s*([\w-]+)/y
 const lastParenthesis = /\s*\)\s*$/y
 const nextInList = /\s*\)|\s+'/y
@@ -24,6 +24,8 @@ const unescape = (text: string): string => text.replace(/\\(27|5c)/gi, (_, code)
 /** Reads the outline that all definitions share, with keywords in any order and case. Throws SyntaxFault. */
 export const scanDefinition = (text: string, shapes: ReadonlyMap<string, Shape>): Scanned => {
   let at = 0
+  // Off once a search for the closing quote has run to the end, which keeps the work linear.
+  let isLenient = true
 
   const peek = (pattern: RegExp, from: number): RegExpExecArray | null => {
     pattern.lastIndex = from
@@ -66,8 +68,9 @@ export const scanDefinition = (text: string, shapes: ReadonlyMap<string, Shape>)
     if (!skip("'")) return word("text in quotes")
     const first = text.indexOf("'", at)
     if (first < 0) fail("a quote is not closed")
-    let end = first
+    let end = isLenient ? first : -1
     while (end >= 0 && !ends(end + 1)) end = text.indexOf("'", end + 1)
+    isLenient = end >= 0
     if (end < 0) end = first
     const content = text.slice(at, end)
     at = end + 1

@@ -6,6 +6,7 @@ import type * as Stream from "effect/Stream"
 import type * as Change from "../model/Change.js"
 import type { Entry, ValueInput } from "../model/Entry.js"
 import type { Secret } from "../model/secrets.js"
+import type { DirectorySchema } from "../schema/DirectorySchema.js"
 import type { Credentials } from "./connectionOptions.js"
 import type * as Errors from "./errors.js"
 import type {
@@ -72,6 +73,10 @@ export interface LdapConnectionService {
 
   /** What the server publishes about itself. */
   readonly rootDse: Effect.Effect<RootDse, Errors.SearchError>
+  /** The server's schema, read on first use and kept. A failure is not kept. */
+  readonly schema: Effect.Effect<DirectorySchema, Errors.SchemaError>
+  /** The schema that governs an entry, read afresh. The empty DN gives the server's own. */
+  readonly schemaOf: (dn: string) => Effect.Effect<DirectorySchema, Errors.SchemaError>
   /** Which server is answering, and over what TLS. */
   readonly server: Effect.Effect<ServerInfo, Errors.SendError>
 

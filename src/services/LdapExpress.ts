@@ -5,11 +5,13 @@ import type * as Stream from "effect/Stream"
 import type { Change } from "../model/Change.js"
 import type { Entry } from "../model/Entry.js"
 import type { Secret } from "../model/secrets.js"
+import type { Model } from "../schema/Model.js"
 import type { BatchOptions, BatchResult, Outcome, UpdateOptions } from "./batch.js"
 import type * as Errors from "./errors.js"
 import type { ExpressConfigService, ExpressOptions } from "./ExpressConfig.js"
 import type { LdapConnectionService } from "./LdapConnection.js"
 import type { Page, PageSelection, SearchOptions } from "./requests.js"
+import type { TypedLdap } from "./typed.js"
 
 /** An entry, or its DN. */
 export type Target = Entry | string
@@ -96,6 +98,9 @@ export interface LdapExpressService {
   ) => Effect.Effect<Entry, Errors.AddError | Errors.SearchError>
   /** Deletes an entry and all below it: by the tree delete control where there is one, else leaf by leaf. */
   readonly deleteTree: (target: Target) => Effect.Effect<void, Errors.DeleteError | Errors.SearchError>
+
+  /** The verbs that read and write the entries of a model as typed values. */
+  readonly model: <M extends Model>(model: M) => TypedLdap<M>
 
   /** Checks a login and gives the user's entry. An unknown user and a wrong password fail alike. */
   readonly authenticate: (login: string, password: Secret) => Effect.Effect<Entry, Errors.AuthenticateError>

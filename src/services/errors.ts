@@ -1,6 +1,7 @@
 import type { ResultErrorOf } from "../errors/byOperation.js"
 import type { InvalidConfig, InvalidDn, InvalidEntry, InvalidFilter } from "../errors/input.js"
 import type { InvalidCredentials, NoSuchObject, SizeLimitExceeded } from "../errors/results.js"
+import type { InvalidSchema } from "../errors/schema.js"
 import type { TooManyResults } from "../errors/tooManyResults.js"
 import type {
   ConnectionFailed,
@@ -35,6 +36,9 @@ export type GetError = Exclude<SearchError, NoSuchObject>
 
 /** What `findOne` can fail with. */
 export type FindOneError = SearchError | TooManyResults
+
+/** What reading a schema can fail with. */
+export type SchemaError = SearchError | InvalidSchema
 
 /** What a compare can fail with. */
 export type CompareError = ResultErrorOf<"compare"> | ReadError | InvalidDn | InvalidEntry

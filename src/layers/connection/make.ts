@@ -9,6 +9,7 @@ import type { ConnectError } from "../../services/errors.js"
 import type { LdapConnectionService } from "../../services/LdapConnection.js"
 import { type Settings, toSettings } from "../connect/settings.js"
 import { connectedPool } from "../pool/make.js"
+import { makeSchemaReader } from "../schemaReader.js"
 import { requireEntry, validating } from "../validate.js"
 import { rootDse, server } from "./about.js"
 import { compare } from "./compare.js"
@@ -58,6 +59,7 @@ export const makeConnection = (
       whoAmI: routed(whoAmI),
       modifyPassword: (change, options) => routed((route) => modifyPassword(route, change, options)),
       rootDse: routed(rootDse),
+      ...makeSchemaReader((options) => service.search(options)),
       server: routed(server),
       checkPassword: (dn, password, options) => checkPassword(settings, logins, dn, password, options),
       runAs: (credentials, work) =>

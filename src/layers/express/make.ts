@@ -3,6 +3,7 @@ import type { LdapConnectionService } from "../../services/LdapConnection.js"
 import type { LdapExpressService } from "../../services/LdapExpress.js"
 import { runBatch, runStream } from "../batch/run.js"
 import { verbs } from "../batch/verbs.js"
+import { makeTyped } from "../typed.js"
 import { makeAuthenticate } from "./authenticate.js"
 import { deleteTree } from "./deleteTree.js"
 import { makeRelocations } from "./relocate.js"
@@ -23,6 +24,7 @@ export const makeExpress = (connection: LdapConnectionService, config: ExpressCo
     apply: (changes, options) => runBatch(verbs(connection, options).apply, changes, options),
     applyStream: (changes, options) => runStream(verbs(connection, options).apply, changes, options),
     deleteTree: (target) => deleteTree(connection, ldap.deleteMany, target),
+    model: (model) => makeTyped(ldap, model),
     authenticate: makeAuthenticate(connection, config, searches.findOne)
   }
   return ldap
