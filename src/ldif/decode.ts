@@ -50,7 +50,8 @@ const resolveUrls = (
       if (room < 0) return yield* invalid(reader.tooLarge)
       values.push(valueFromBytes(bytes))
     }
-    return reader.resolve(record, values)
+    const resolved = reader.resolve(record, values)
+    return resolved instanceof InvalidLdif ? yield* resolved : resolved
   })
 
 const isRecord = (item: Item): item is LdifRecord => !(item instanceof InvalidLdif || item instanceof Unresolved)
@@ -83,7 +84,7 @@ const recordsOf = <E, R>(
       else runs.push([item])
     }
     return Stream.flatMap(Stream.fromIterable(runs), (run) =>
-      Array.isArray(run) ? Stream.fromIterable(run) : settle(run)
+      Array.isArray(run) ? Stream.fromIterable(run) : Stream.suspend(() => settle(run))
     )
   }
 

@@ -7,8 +7,9 @@ export interface Place {
   readonly line: number
   /** Not yet masked. */
   readonly text: string
-  /** The attributes named just before it, which tell whether it may be the rest of a password. */
-  readonly follows: ReadonlyArray<string>
+  /** The name on the line before, and the attribute being modified. They tell whether it may hold a password. */
+  readonly after: string
+  readonly modified: string
   readonly dn: string | undefined
 }
 
@@ -50,7 +51,7 @@ export class Lines {
   private nextLine: number
 
   private line = 0
-  private previous: Name | undefined
+  private after = ""
   /** The current line lies between `start` and `end` of this text, which is the block itself unless it was folded. */
   private text = ""
   private start = 0
@@ -75,8 +76,7 @@ export class Lines {
   }
 
   get place(): Place {
-    const follows = [this.previous?.key ?? "", this.modified]
-    return { line: this.line, text: this.current, follows, dn: this.dn }
+    return { line: this.line, text: this.current, after: this.after, modified: this.modified, dn: this.dn }
   }
 
   fail(reason: string, place: Place = this.place): never {
@@ -85,7 +85,7 @@ export class Lines {
 
   /** Moves to the next line and gives its name. */
   next(): Name | undefined {
-    this.previous = this.name
+    this.after = this.source.names.last.key
     while (this.nextAt < this.block.length) {
       this.line = this.nextLine
       this.text = this.block

@@ -1,3 +1,4 @@
+import { isAttributeName } from "../model/attribute.js"
 import { isSecretAttribute, mask } from "../model/secrets.js"
 import type { Place } from "./lines.js"
 
@@ -17,7 +18,7 @@ const maskedFrom = (text: string, at: number): string => {
 }
 
 /** The start of a line as an error may show it: with nothing that is, or may be, part of a password. */
-export const maskedLine = ({ text: whole, follows }: Place): string => {
+export const maskedLine = ({ text: whole, after, modified }: Place): string => {
   // A URL's user and query can be credentials, and a control's value can hold an entry.
   const text = whole
     .slice(0, longestShown)
@@ -25,8 +26,9 @@ export const maskedLine = ({ text: whole, follows }: Place): string => {
     .replace(/(:\/\/[^?]*\?).*/, `$1${mask}`)
     .replace(/^(control *:[^:]*:+).*/i, `$1 ${mask}`)
   const colon = text.indexOf(":")
-  const secretAt = afterSecretName(text)
-  const isStray = text[0] === " " || follows.some(isSecretAttribute)
-  if (isStray) return maskedFrom(text, Math.max(secretAt < 0 ? colon : Math.min(colon, secretAt), 0))
+  const hasName = colon > 0 && isAttributeName(text.slice(0, colon))
+  // A line with no name may be the rest of the one before, whose fold has gone wrong.
+  if (!hasName && (text[0] === " " || isSecretAttribute(after) || isSecretAttribute(modified))) return mask
+  const secretAt = isSecretAttribute(modified) ? colon : afterSecretName(text)
   return secretAt < 0 ? text : maskedFrom(text, secretAt)
 }

@@ -28,14 +28,14 @@ export class Names {
   record = 0
   private readonly bySpelling = new Map<string, Name>()
   private readonly byKey = new Map<string, Name>()
-  private last = new Name("", "")
+  last = new Name("", "")
 
   startRecord(): void {
     this.record++
     if (this.bySpelling.size < mostNames) return
     this.bySpelling.clear()
     this.byKey.clear()
-    this.last = new Name("", "")
+    this.last = new Name(this.last.spelling, this.last.key)
   }
 
   /** The expected name, if it stands at this position with its colon. */

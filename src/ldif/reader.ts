@@ -34,8 +34,8 @@ export class Reader {
   private readonly transcoder: Transcoder
   private readonly splitter: BlockSplitter
   private readonly source: Source
-  private items: Array<Item> = []
-  private urls: Array<Unresolved["urls"][number]> = []
+  private readonly items: Array<Item> = []
+  private readonly urls: Array<Unresolved["urls"][number]> = []
 
   static make(options: ParseOptions<unknown>): Reader | InvalidLdif {
     const { encoding: label = "utf-8", file, maxRecordSize = defaultMaxRecordSize } = options
@@ -63,7 +63,8 @@ export class Reader {
         'option, such as "windows-1252", or put a binary value in base64',
       fromUrl: (url, place) => {
         this.urls.push({ url, place })
-        return ""
+        // Any line accepts this stand-in, even an increment.
+        return "0"
       }
     }
   }
@@ -85,9 +86,9 @@ export class Reader {
   }
 
   /** Reads a record again, with a value for each of its URLs in turn. */
-  resolve({ block }: Unresolved, values: ReadonlyArray<Value>): LdifRecord {
+  resolve({ block }: Unresolved, values: ReadonlyArray<Value>): LdifRecord | InvalidLdif {
     let next = 0
-    return readRecord(new Lines(block, { ...this.source, fromUrl: () => values[next++] })) as LdifRecord
+    return this.parse(block, { ...this.source, fromUrl: () => values[next++] }) as LdifRecord | InvalidLdif
   }
 
   invalid(block: Block, place: Place, reason: string): InvalidLdif {
@@ -100,20 +101,19 @@ export class Reader {
   }
 
   private take(block: Block): void {
-    const item = block.isOversize ? this.oversize(block) : this.parse(block)
-    if (item) this.items.push(item)
+    const item = block.isOversize ? this.oversize(block) : this.parse(block, this.source)
+    const urls = this.urls.length > 0 ? this.urls.splice(0) : undefined
+    if (item) this.items.push(urls && !(item instanceof InvalidLdif) ? new Unresolved(block, urls) : item)
   }
 
   private oversize(block: Block): InvalidLdif {
     const [text] = block.bytes.toString().split(/[\r\n]/, 1)
-    return this.invalid(block, { line: block.line, text, follows: [], dn: undefined }, this.tooLarge)
+    return this.invalid(block, { line: block.line, text, after: "", modified: "", dn: undefined }, this.tooLarge)
   }
 
-  private parse(block: Block): Item | undefined {
-    if (this.urls.length > 0) this.urls = []
+  private parse(block: Block, source: Source): LdifRecord | InvalidLdif | undefined {
     try {
-      const record = readRecord(new Lines(block, this.source))
-      return this.urls.length === 0 ? record : new Unresolved(block, this.urls)
+      return readRecord(new Lines(block, source))
     } catch (fault) {
       if (!(fault instanceof LineFault)) throw fault
       return this.invalid(block, fault.place, fault.reason)

@@ -3,7 +3,7 @@ import * as Change from "../model/Change.js"
 import { checkChange, checkDn, checkRdn, isOid } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
-import { type Value, valueToBytes } from "../model/value.js"
+import { type Value, valueToBytes, valueToText } from "../model/value.js"
 import type { Lines } from "./lines.js"
 
 /** One record of a file: an entry, or a change. */
@@ -52,7 +52,7 @@ const readEntry = (lines: Lines, dn: string): Entry => {
 }
 
 const readControl = (lines: Lines): Control => {
-  const text = lines.word()
+  const text = valueToText(lines.value())
   const colon = text.indexOf(":")
   const [oid, critical = "false", extra] = (colon < 0 ? text : text.slice(0, colon)).trim().toLowerCase().split(/ +/, 3)
   if (!isOid(oid) || !["true", "false"].includes(critical) || extra !== undefined) {
@@ -72,6 +72,7 @@ const readModification = (lines: Lines): Modification => {
   if (!isOperation(operation)) lines.fail('expected "add:", "delete:", "replace:" or "increment:" and an attribute')
   const attribute = (lines.modified = lines.word())
   const key = nameKey(attribute)
+  if (key === "dn") lines.fail('the DN is no attribute; change it with "changetype: modrdn"')
   const values: Array<Value> = []
   for (let name = lines.next(); name && name.key !== "-"; name = lines.next()) {
     if (name.key === "dn") lines.fail(secondDn)
@@ -80,6 +81,7 @@ const readModification = (lines: Lines): Modification => {
   }
   const modification = { operation, attribute, values }
   const fault = checkChange(Change.modify("", [modification]))
+  lines.modified = ""
   return fault ? lines.fail(fault.reason, place) : modification
 }
 

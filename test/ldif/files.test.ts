@@ -1,0 +1,164 @@
+import { Error as PlatformError, FileSystem } from "@effect/platform"
+import { describe, expect, it } from "@effect/vitest"
+import { Deferred, Effect, Fiber, Stream } from "effect"
+import { Entry, Ldif } from "effect-ldap"
+import { execFileSync } from "node:child_process"
+import * as fs from "node:fs"
+import { collect, expectRecords, inFolder, read } from "./support.js"
+
+const many = (name: string) =>
+  Array.from({ length: 3000 }, (_, n) => Entry.make(`o=${name}${n}`, { a: "x".repeat(40) }))
+const one = [Entry.make("o=new")]
+const old = "dn: o=old\n"
+const textOf = (path: string) => fs.readFileSync(path, "utf8")
+
+it.live(
+  "readFile names its file, and a missing one is a failure",
+  inFolder((at) =>
+    Effect.gen(function* () {
+      fs.writeFileSync(at("bad"), "dn: o=x\nbad")
+      expect(yield* Effect.flip(collect(Ldif.readFile(at("bad"))))).toMatchObject({ file: at("bad"), line: 2 })
+      expect(yield* Effect.flip(collect(Ldif.readFile(at("none"))))).toMatchObject({ reason: "NotFound" })
+    })
+  )
+)
+
+describe.each([{ append: false }, { append: true }])("writeFile with %j", (options) => {
+  const withOldFile = <E>(test: (path: string) => Effect.Effect<unknown, E, FileSystem.FileSystem>) =>
+    inFolder((at) =>
+      Effect.gen(function* () {
+        fs.writeFileSync(at("file"), old)
+        yield* test(at("file"))
+        expect(fs.readdirSync(at("."))).toEqual(["file"])
+      })
+    )
+
+  it.live(
+    "writes a file from a Stream of that same file, and keeps its mode",
+    withOldFile((path) =>
+      Effect.gen(function* () {
+        fs.writeFileSync(path, Ldif.format(many("a")))
+        fs.chmodSync(path, 0o660)
+        yield* Ldif.writeFile(path, Ldif.readFile(path), options)
+        expect(textOf(path)).toBe(Ldif.format(many("a")).repeat(options.append ? 2 : 1))
+        expect(fs.statSync(path).mode & 0o777).toBe(0o660)
+      })
+    )
+  )
+
+  it.live(
+    "leaves the old file whole when the source fails or a record cannot be written",
+    withOldFile((path) =>
+      Effect.gen(function* () {
+        const failing = Stream.concat(Stream.fromIterable(many("a")), Stream.fail("lost"))
+        expect(yield* Effect.flip(Ldif.writeFile(path, failing, options))).toBe("lost")
+        const error = yield* Effect.flip(Ldif.writeFile(path, [...many("a"), Entry.make("bad")], options))
+        expect(error._tag).toBe("InvalidDn")
+        expect(textOf(path)).toBe(old)
+      })
+    )
+  )
+
+  it.live(
+    "leaves the old file whole while it runs, and when it is interrupted",
+    withOldFile((path) =>
+      Effect.gen(function* () {
+        const halfway = yield* Deferred.make<void>()
+        const stall = Stream.execute(Effect.andThen(Deferred.succeed(halfway, undefined), Effect.never))
+        const fiber = yield* Effect.fork(
+          Ldif.writeFile(path, Stream.concat(Stream.fromIterable(many("a")), stall), options)
+        )
+        yield* halfway
+        expect(textOf(path)).toBe(old)
+        yield* Fiber.interrupt(fiber)
+        expect(textOf(path)).toBe(old)
+      })
+    )
+  )
+
+  it.live(
+    "leaves the old file whole when the disk is full at the last step",
+    withOldFile((path) =>
+      Effect.gen(function* () {
+        const real = yield* FileSystem.FileSystem
+        const full = new PlatformError.SystemError({ module: "FileSystem", method: "sync", reason: "Unknown" })
+        const open: typeof real.open = (name, how) =>
+          Effect.map(real.open(name, how), (file) =>
+            name === path || !options.append ? Object.create(file, { sync: { value: Effect.fail(full) } }) : file
+          )
+        const write = Effect.provideService(Ldif.writeFile(path, one, options), FileSystem.FileSystem, {
+          ...real,
+          open
+        })
+        expect(yield* Effect.flip(write)).toBe(full)
+        expect(textOf(path)).toBe(old)
+      })
+    )
+  )
+
+  it.live(
+    "writes through a link, also one that leads nowhere yet",
+    inFolder((at) =>
+      Effect.gen(function* () {
+        fs.symlinkSync("file", at("link"))
+        for (const _ of [1, 2]) yield* Ldif.writeFile(at("link"), one, { ...options, version: true })
+        expect(fs.lstatSync(at("link")).isSymbolicLink()).toBe(true)
+        expect(textOf(at("file"))).toBe(`version: 1\n\n${"dn: o=new\n\n".repeat(options.append ? 2 : 1)}`)
+      })
+    )
+  )
+
+  it.live(
+    "writes into a pipe, and does not replace it",
+    inFolder((at) =>
+      Effect.gen(function* () {
+        execFileSync("mkfifo", [at("pipe")])
+        const reading = yield* Effect.fork(Effect.promise(() => fs.promises.readFile(at("pipe"))))
+        yield* Ldif.writeFile(at("pipe"), one, options)
+        expectRecords(read(yield* Fiber.join(reading)), one)
+        expect(fs.statSync(at("pipe")).isFIFO()).toBe(true)
+      })
+    )
+  )
+})
+
+describe("append", () => {
+  it.live(
+    "starts a new record however the file ended",
+    inFolder((at) =>
+      Effect.forEach(["", "\n", "\r\n", "\n\n", "\r\n\r\n", "\n# end"], (ending) =>
+        Effect.gen(function* () {
+          fs.writeFileSync(at("file"), `dn: o=old${ending}`)
+          yield* Ldif.writeFile(at("file"), one, { append: true })
+          expectRecords(read(textOf(at("file"))), [Entry.make("o=old"), ...one])
+        })
+      )
+    )
+  )
+
+  it.live(
+    "loses nothing when several run at once",
+    inFolder((at) =>
+      Effect.gen(function* () {
+        const batches = ["a", "b", "c"].map(many)
+        yield* Effect.forEach(batches, (batch) => Ldif.writeFile(at("file"), batch, { append: true }), {
+          concurrency: 3
+        })
+        const text = textOf(at("file"))
+        expect(batches.map((batch) => text.includes(Ldif.format(batch)))).toEqual([true, true, true])
+      })
+    )
+  )
+
+  it.live(
+    "refuses a file in UTF-16",
+    inFolder((at) =>
+      Effect.gen(function* () {
+        fs.writeFileSync(at("file"), old, "utf16le")
+        const error = yield* Effect.flip(Ldif.writeFile(at("file"), one, { append: true }))
+        expect(error.message).toContain("UTF-16")
+        expect(fs.readFileSync(at("file"), "utf16le")).toBe(old)
+      })
+    )
+  )
+})
