@@ -1,0 +1,87 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import type * as Scope from "effect/Scope"
+import type { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
+import type { InvalidLdif } from "../errors/ldif.js"
+import * as Ldap from "../layers/Ldap.js"
+import { refuse, refuseMisspelled, validating } from "../layers/validate.js"
+import { parse } from "../ldif/parse.js"
+import type { ConnectionOptions } from "../services/connectionOptions.js"
+import type { ExpressOptions } from "../services/ExpressConfig.js"
+import { type DirectoryOptions, load } from "./load.js"
+import { type Failure, type FailureOptions, Faults } from "./server/faults.js"
+import { listen } from "./server/listen.js"
+import { Session } from "./server/session.js"
+
+/** The directory's own options, ExpressConfig's, and those of a connection that need no network or TLS. */
+export interface TestDirectoryOptions
+  extends
+    DirectoryOptions,
+    Omit<ExpressOptions, "base">,
+    Pick<
+      ConnectionOptions,
+      "connectTimeout" | "timeout" | "pool" | "retry" | "maxMessageSize" | "maxFilterDepth" | "spanDetails"
+    > {}
+
+/** What starting a test directory can fail with. `InvalidEntry` names a record of the LDIF that it refuses. */
+export type TestDirectoryError = InvalidLdif | InvalidEntry | Ldap.LayerError
+
+/** Where the test directory is, and the means to upset it. */
+export interface TestDirectoryService {
+  /** Such as `ldap://127.0.0.1:40123`. */
+  readonly url: string
+  /** The `base` option, or the top entry of the LDIF. */
+  readonly base: string
+  /** The administrator, who has full rights. */
+  readonly bindDn: string
+  readonly password: Redacted.Redacted<string>
+  /** Puts the entries back as the LDIF had them, and forgets the failures that are still due. */
+  readonly reset: Effect.Effect<void>
+  /** Makes the next request fail. The administrator's binds are spared, unless `dn` names the administrator. */
+  readonly failNext: (failure: Failure, options?: FailureOptions) => Effect.Effect<void, InvalidConfig>
+  /** Closes every connection. The directory goes on listening, so clients can reconnect. */
+  readonly cutConnections: Effect.Effect<void>
+}
+
+const start = (options: TestDirectoryOptions): Effect.Effect<TestDirectoryService, TestDirectoryError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const records = yield* validating<InvalidConfig>()(() => {
+      refuseMisspelled(options, ["ldif", "base", "schema", "bindDn", "password"])
+      return parse(options.ldif ?? refuse("ldif", "it is required, as LDIF text or bytes"))
+    })
+    const { directory, base } = yield* validating<InvalidConfig | InvalidDn | InvalidEntry>()(() =>
+      Effect.succeed(load(options, records))
+    )
+    const seeded = directory.tree.copy()
+    const faults = new Faults(directory)
+    const listener = yield* listen((socket) => new Session(socket, directory, faults).serve())
+    return {
+      ...listener,
+      base,
+      bindDn: directory.administrator.name.text,
+      password: Redacted.make(directory.administrator.password),
+      reset: Effect.sync(() => {
+        directory.tree = seeded.copy()
+        faults.clear()
+      }),
+      failNext: (failure, which) => validating<InvalidConfig>()(() => Effect.succeed(faults.add(failure, which)))
+    }
+  })
+
+/** An LDAP server in this process, for tests. It keeps nothing and protects nothing. */
+export class TestDirectory extends Context.Tag("effect-ldap/TestDirectory")<TestDirectory, TestDirectoryService>() {
+  /** Starts a directory on a free loopback port, and provides the three services, bound as its administrator. */
+  static layer(options: TestDirectoryOptions): Layer.Layer<TestDirectory | Ldap.Services, TestDirectoryError> {
+    return Layer.unwrapScoped(
+      Effect.map(start(options), (directory) => {
+        const { url, base, bindDn, password } = directory
+        return Layer.merge(
+          Layer.succeed(TestDirectory, directory),
+          Ldap.layer({ ...options, url, base, bindDn, password })
+        )
+      })
+    )
+  }
+}

@@ -1,0 +1,2 @@
+export type { Failure, FailureOptions } from "./server/faults.js"
+export * from "./TestDirectory.js"

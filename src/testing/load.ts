@@ -1,0 +1,59 @@
+import * as Redacted from "effect/Redacted"
+import { quote } from "../errors/attempt.js"
+import { raise, refuse } from "../layers/validate.js"
+import type { LdifRecord } from "../ldif/records.js"
+import { checkDn } from "../model/checks.js"
+import type { DirectorySchema } from "../schema/schemaValue.js"
+import { type Name, Vocabulary } from "./matching/vocabulary.js"
+import { seed, topsOf } from "./seed.js"
+import type { Directory } from "./store/directory.js"
+import { Tree } from "./store/tree.js"
+
+/** What the directory holds, and who administers it. */
+export interface DirectoryOptions {
+  /** The first entries, as LDIF text or a file's bytes. Changes among them are made in order. */
+  readonly ldif: string | Uint8Array
+  /** Where searches start. By default the top entry of the LDIF. */
+  readonly base?: string | undefined
+  /** Checks every entry and write against this schema, and publishes it. */
+  readonly schema?: DirectorySchema | undefined
+  /** The administrator, who needs no entry. By default `cn=admin` under the top entry. */
+  readonly bindDn?: string | undefined
+  /** The administrator's password, `secret` by default. */
+  readonly password?: Redacted.Redacted<string> | undefined
+}
+
+const nameIn = (vocabulary: Vocabulary, option: string, dn: string): Name => {
+  raise(checkDn(dn))
+  const name = vocabulary.name(dn)
+  return name?.key ? name : refuse(option, `${quote(dn)} is no name that this directory can hold`)
+}
+
+/** A directory with the records in it, and its base. Throws InvalidConfig, InvalidDn or InvalidEntry. */
+export const load = (
+  options: DirectoryOptions,
+  records: ReadonlyArray<LdifRecord>
+): { readonly directory: Directory; readonly base: string } => {
+  const { schema, password = Redacted.make("secret") } = options
+  if (schema !== undefined && !Array.isArray(schema?.objectClasses)) refuse("schema", "expected a DirectorySchema")
+  if (!Redacted.isRedacted(password)) refuse("password", "expected a Redacted; wrap it in `Redacted.make`")
+  const vocabulary = new Vocabulary(schema)
+  const tops = topsOf(vocabulary, records)
+  if (options.base === undefined && tops.length !== 1) {
+    const found = tops.slice(0, 2).map(({ text }) => quote(text))
+    refuse(
+      "base",
+      `it is required, as the LDIF has ${found.length ? `several top entries, ${found.join(" and ")} among them` : "no entry"}`
+    )
+  }
+  const base = options.base ?? tops[0].text
+  const suffixes = tops.length > 0 ? tops : [nameIn(vocabulary, "base", base)]
+  const name = nameIn(vocabulary, "bindDn", options.bindDn ?? `cn=admin,${suffixes[0].text}`)
+  const directory = {
+    vocabulary,
+    administrator: { name, password: Redacted.value(password) },
+    tree: new Tree(suffixes)
+  }
+  seed(directory, records)
+  return { directory, base }
+}

@@ -1,0 +1,182 @@
+import type { Comparison, Extensible, Filter, Substring } from "../../model/filter/node.js"
+import { type Value, valueToText } from "../../model/value.js"
+import { find } from "../../schema/lookup.js"
+import { unsupported } from "../refusal.js"
+import { compareText, findRule, guessed, type Matching, type Rule } from "./rules.js"
+import { soundsLike } from "./soundsLike.js"
+import type { AttributeType, Description, Name, Vocabulary } from "./vocabulary.js"
+
+/** An attribute of a stored entry. */
+export interface Held {
+  readonly description: Description
+  /** By their keys. */
+  readonly values: ReadonlyMap<string, Value>
+}
+
+/** An entry as one client sees it. */
+export interface View {
+  readonly name: Name
+  readonly attributes: ReadonlyArray<Held>
+  /** Whether the client may not read an attribute, whether or not the entry has it. */
+  readonly hides: (type: AttributeType) => boolean
+}
+
+/** Undefined where the test cannot be made, and then so is its negation (RFC 4511, section 4.5.1.7). */
+export type Test = (entry: View) => boolean | undefined
+
+type ValuesTest = (values: Held["values"]) => boolean
+
+const undecided: Test = () => undefined
+
+const anyKey =
+  (test: (key: string) => boolean): ValuesTest =>
+  (values) => {
+    for (const key of values.keys()) if (test(key)) return true
+    return false
+  }
+
+const equalTo = (vocabulary: Vocabulary, type: AttributeType, key: string): ValuesTest =>
+  type.key === "objectclass" ? anyKey((held) => vocabulary.lineage(held).includes(key)) : (values) => values.has(key)
+
+const comparing = (vocabulary: Vocabulary, type: AttributeType, filter: Comparison): ValuesTest | undefined => {
+  const key = vocabulary.valueKey(type, filter.value)
+  if (key === undefined || type.matching === undefined) return undefined
+  const { compare = compareText, phonetic } = type.matching
+  switch (filter._tag) {
+    case "Equal":
+      return equalTo(vocabulary, type, key)
+    case "Approx":
+      return phonetic ? anyKey(soundsLike(key)) : equalTo(vocabulary, type, key)
+    case "GreaterOrEqual":
+      return type.ordering ? anyKey((held) => compare(held, key) >= 0) : undefined
+    case "LessOrEqual":
+      return type.ordering ? anyKey((held) => compare(held, key) <= 0) : undefined
+  }
+}
+
+const containing = (vocabulary: Vocabulary, type: AttributeType, filter: Substring): ValuesTest | undefined => {
+  if (!type.substrings) return undefined
+  // A blank at the inner end of a piece counts, so a digit, which every such syntax takes, keeps it from being trimmed.
+  const piece = (value: Value | undefined, before: string, after: string): string | undefined => {
+    if (value === undefined) return ""
+    const key = typeof value === "string" ? vocabulary.valueKey(type, before + value + after) : undefined
+    return key?.slice(before.length, key.length - after.length)
+  }
+  const initial = piece(filter.initial, "", "0")
+  const final = piece(filter.final, "0", "")
+  const middle = filter.any.map((value) => piece(value, "0", "0"))
+  if (initial === undefined || final === undefined || !middle.every((text) => text !== undefined)) return undefined
+  return anyKey((held) => {
+    let at = initial.length
+    for (const text of middle) {
+      const found = held.indexOf(text, at)
+      if (found < 0) return false
+      at = found + text.length
+    }
+    return held.startsWith(initial) && held.endsWith(final) && at <= held.length - final.length
+  })
+}
+
+const onAttribute = (
+  vocabulary: Vocabulary,
+  attribute: string,
+  testFor: (type: AttributeType) => ValuesTest | undefined
+): Test => {
+  const asked = vocabulary.describe(attribute)
+  const test = asked && testFor(asked.type)
+  if (asked === undefined || test === undefined) return undecided
+  return ({ attributes, hides }) =>
+    hides(asked.type)
+      ? undefined
+      : attributes.some(({ description, values }) => vocabulary.covers(asked, description) && test(values))
+}
+
+const ruleTests: Record<Rule["use"], ((held: string, asked: string, matching: Matching) => boolean) | undefined> = {
+  equality: (held, asked) => held === asked,
+  ordering: (held, asked, { compare = compareText }) => compare(held, asked) < 0,
+  allBits: (held, asked) => (BigInt(held) & BigInt(asked)) === BigInt(asked),
+  anyBit: (held, asked) => (BigInt(held) & BigInt(asked)) !== 0n,
+  substrings: undefined
+}
+
+/** Active Directory's rule for nested groups. */
+const inChain = "1.2.840.113556.1.4.1941"
+
+const appliesTo = ({ matching }: Rule, type: AttributeType): boolean =>
+  type.matching === guessed ||
+  type.matching?.syntax === matching.syntax ||
+  (type.matching?.syntax === "phone" && matching.syntax === "text")
+
+const ruleOf = (vocabulary: Vocabulary, name: string): Rule | undefined => {
+  const rule = findRule(name)
+  // A rule that real servers have would find entries there, so an empty result here would mislead.
+  if (!rule && (name === inChain || (vocabulary.schema && find(vocabulary.schema.matchingRules, name)))) {
+    throw unsupported(`the matching rule ${name}`, "InappropriateMatching")
+  }
+  return rule
+}
+
+const extensible = (vocabulary: Vocabulary, filter: Extensible): Test => {
+  const asked = filter.attribute === undefined ? undefined : vocabulary.describe(filter.attribute)
+  if (filter.attribute !== undefined && asked === undefined) return undecided
+  const own = asked?.type.matching && ({ matching: asked.type.matching, use: "equality" } as const)
+  const rule = filter.rule === undefined ? own : ruleOf(vocabulary, filter.rule)
+  const test = rule && ruleTests[rule.use]
+  const key = rule?.matching.key(filter.value, vocabulary)
+  if (!rule || !test || key === undefined || (asked && !appliesTo(rule, asked.type))) return undecided
+
+  const isAsked = (held: Description): boolean => (asked ? vocabulary.covers(asked, held) : appliesTo(rule, held.type))
+  const fits = (held: Description, value: Value): boolean => {
+    if (held.key === "objectclass") return vocabulary.lineage(valueToText(value).toLowerCase()).includes(key)
+    const heldKey = rule.matching.key(value, vocabulary)
+    return heldKey !== undefined && test(heldKey, key, rule.matching)
+  }
+  return ({ name, attributes, hides }) => {
+    if (asked && hides(asked.type)) return undefined
+    const inName = (filter.dnAttributes ? name.rdns.flat() : []).map(({ attribute, value }) => ({
+      description: vocabulary.describe(attribute)!,
+      values: [value]
+    }))
+    return [...attributes, ...inName].some(
+      ({ description, values }) =>
+        isAsked(description) &&
+        !hides(description.type) &&
+        [...values.values()].some((value) => fits(description, value))
+    )
+  }
+}
+
+/** Makes a filter into a test by the attributes' matching rules. Throws a Refusal. */
+export const compileFilter = (vocabulary: Vocabulary, filter: Filter): Test => {
+  switch (filter._tag) {
+    case "And":
+    case "Or": {
+      const tests = filter.filters.map((part) => compileFilter(vocabulary, part))
+      const decisive = filter._tag === "Or"
+      return (entry) => {
+        let truth: boolean | undefined = !decisive
+        for (const test of tests) {
+          const part = test(entry)
+          if (part === decisive) return decisive
+          if (part === undefined) truth = undefined
+        }
+        return truth
+      }
+    }
+    case "Not": {
+      const test = compileFilter(vocabulary, filter.filter)
+      return (entry) => {
+        const truth = test(entry)
+        return truth === undefined ? undefined : !truth
+      }
+    }
+    case "Present":
+      return onAttribute(vocabulary, filter.attribute, () => () => true)
+    case "Substring":
+      return onAttribute(vocabulary, filter.attribute, (type) => containing(vocabulary, type, filter))
+    case "Extensible":
+      return extensible(vocabulary, filter)
+    default:
+      return onAttribute(vocabulary, filter.attribute, (type) => comparing(vocabulary, type, filter))
+  }
+}

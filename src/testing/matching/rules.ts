@@ -1,0 +1,119 @@
+import { foldText, type Value, valueKey, valueToBytes } from "../../model/value.js"
+import { readGeneralizedTime } from "../../schema/generalizedTime.js"
+
+/** What the rules need to know of the directory. */
+export interface Names {
+  /** Undefined for text that is no DN. */
+  readonly dnKey: (text: string) => string | undefined
+}
+
+/** What the equality, ordering and substring rules of one kind of value share. */
+export interface Matching {
+  /** Rules apply to one another's attributes when this agrees. */
+  readonly syntax: string
+  /** The same for values that match. Undefined for a value that does not fit the syntax. */
+  readonly key: (value: Value, names: Names) => string | undefined
+  /** Orders two keys, where their order as text will not do. */
+  readonly compare?: (a: string, b: string) => number
+  /** Whether `~=` goes by sound. Otherwise it is equality. */
+  readonly phonetic?: boolean
+}
+
+export const isInteger = (text: string): boolean => /^(?:0|-?[1-9]\d*)$/.test(text)
+
+export const compareText = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b))
+
+const compareIntegers = (a: string, b: string): number => Number(BigInt(a) - BigInt(b))
+
+const squeeze = (text: string): string => text.normalize("NFKC").replace(/ +/g, " ").trim()
+
+const fitting =
+  (pattern: RegExp, key: (text: string, names: Names) => string | undefined = (text) => text): Matching["key"] =>
+  (value, names) =>
+    typeof value === "string" && pattern.test(value) ? key(value, names) : undefined
+
+const anyText = /^/
+const someText = /./s
+const ascii = /^\p{ASCII}*$/u
+export const printable = /^[A-Za-z0-9'()+,./:=? -]+$/
+
+const uniqueMemberKey = (text: string, names: Names): string | undefined => {
+  const [, dn, uid = ""] = /^(.*?)(#'[01]*'B)?$/s.exec(text)!
+  return names.dnKey(dn)?.concat(uid)
+}
+
+export const matchings = {
+  caseIgnore: { syntax: "text", key: fitting(someText, foldText), phonetic: true },
+  caseExact: { syntax: "text", key: fitting(someText, squeeze), phonetic: true },
+  caseIgnoreIA5: { syntax: "ascii", key: fitting(ascii, foldText), phonetic: true },
+  caseExactIA5: { syntax: "ascii", key: fitting(ascii, squeeze), phonetic: true },
+  caseIgnoreList: { syntax: "lines", key: fitting(someText, (text) => text.split("$").map(foldText).join("$")) },
+  telephoneNumber: { syntax: "phone", key: fitting(printable, (text) => text.replace(/[ -]/g, "").toLowerCase()) },
+  numericString: { syntax: "digits", key: fitting(/^[\d ]+$/, (text) => text.replaceAll(" ", "")) },
+  integer: {
+    syntax: "integer",
+    key: fitting(someText, (text) => (isInteger(text) ? text : undefined)),
+    compare: compareIntegers
+  },
+  boolean: { syntax: "boolean", key: fitting(/^(?:TRUE|FALSE)$/) },
+  bitString: { syntax: "bits", key: fitting(/^'[01]*'B$/) },
+  octetString: { syntax: "bytes", key: (value) => valueToBytes(value).toString("latin1") },
+  generalizedTime: { syntax: "time", key: fitting(someText, (text) => readGeneralizedTime(text)?.toISOString()) },
+  distinguishedName: { syntax: "dn", key: fitting(anyText, (text, names) => names.dnKey(text)) },
+  uniqueMember: { syntax: "member", key: fitting(anyText, uniqueMemberKey) },
+  objectIdentifier: { syntax: "oid", key: fitting(/^(?:[a-z][\w-]*|\d+(?:\.\d+)+)$/i, foldText) },
+  uuid: { syntax: "uuid", key: fitting(/^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i, foldText) }
+} satisfies Record<string, Matching>
+
+/** For an attribute of which nothing is known: text ignores case, integers have their order, and bytes are exact. */
+export const guessed: Matching = {
+  syntax: "any",
+  key: (value) => (typeof value === "string" ? foldText(value) : valueKey(value)),
+  compare: (a, b) => (isInteger(a) && isInteger(b) ? compareIntegers(a, b) : compareText(a, b)),
+  phonetic: true
+}
+
+/** A matching rule, as a schema or an extensible filter names it. */
+export interface Rule {
+  readonly matching: Matching
+  readonly use: "equality" | "ordering" | "substrings" | "allBits" | "anyBit"
+}
+
+const x500 = (...numbers: ReadonlyArray<number>): Array<string> => numbers.map((number) => `2.5.13.${number}`)
+
+/** The OIDs of each kind's equality, ordering and substring rules, as far as it has them. */
+const oids: Record<keyof typeof matchings, ReadonlyArray<string | undefined>> = {
+  objectIdentifier: x500(0),
+  distinguishedName: x500(1),
+  caseIgnore: x500(2, 3, 4),
+  caseExact: x500(5, 6, 7),
+  numericString: x500(8, 9, 10),
+  caseIgnoreList: ["2.5.13.11", undefined, "2.5.13.12"],
+  boolean: x500(13),
+  integer: x500(14, 15),
+  bitString: x500(16),
+  octetString: x500(17, 18, 19),
+  telephoneNumber: ["2.5.13.20", undefined, "2.5.13.21"],
+  uniqueMember: x500(23),
+  generalizedTime: x500(27, 28),
+  caseExactIA5: ["1.3.6.1.4.1.1466.109.114.1", undefined, "1.3.6.1.4.1.4203.1.2.1"],
+  caseIgnoreIA5: ["1.3.6.1.4.1.1466.109.114.2", undefined, "1.3.6.1.4.1.1466.109.114.3"],
+  uuid: ["1.3.6.1.1.16.2", "1.3.6.1.1.16.3"]
+}
+
+const rules = new Map<string, Rule>()
+
+const define = (name: string, oid: string | undefined, matching: Matching, use: Rule["use"]): void => {
+  if (oid !== undefined) for (const key of [name.toLowerCase(), oid]) rules.set(key, { matching, use })
+}
+
+for (const [kind, matching] of Object.entries(matchings)) {
+  const [equality, ordering, substrings] = oids[kind as keyof typeof matchings]
+  define(`${kind}Match`, equality, matching, "equality")
+  define(`${kind}OrderingMatch`, ordering, matching, "ordering")
+  define(`${kind}SubstringsMatch`, substrings, matching, "substrings")
+}
+define("integerBitAndMatch", "1.2.840.113556.1.4.803", matchings.integer, "allBits")
+define("integerBitOrMatch", "1.2.840.113556.1.4.804", matchings.integer, "anyBit")
+
+export const findRule = (nameOrOid: string): Rule | undefined => rules.get(nameOrOid.toLowerCase())

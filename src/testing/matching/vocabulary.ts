@@ -1,0 +1,169 @@
+import { isAttributeName } from "../../model/attribute.js"
+import { type Rdn, readDn, writeDn } from "../../model/dnSyntax.js"
+import { SyntaxFault } from "../../model/syntaxFault.js"
+import type { Value } from "../../model/value.js"
+import { isActiveDirectory } from "../../schema/content.js"
+import { find, keyOf, lineage, withInherited } from "../../schema/lookup.js"
+import type { DirectorySchema } from "../../schema/schemaValue.js"
+import { findRule, guessed, type Matching, matchings, type Names } from "./rules.js"
+import { standardAttributes, standardSuperclasses } from "./standardSchema.js"
+
+/** An attribute type, as far as storing and matching need it. */
+export interface AttributeType {
+  /** Its first name. */
+  readonly name: string
+  /** That name in lower case. */
+  readonly key: string
+  readonly supertype: string | undefined
+  /** Undefined if it has no equality rule. */
+  readonly matching: Matching | undefined
+  readonly ordering: boolean
+  readonly substrings: boolean
+  readonly single: boolean
+  readonly operational: boolean
+  readonly readOnly: boolean
+}
+
+/** A type with its options, such as `cn;lang-fr`. */
+export interface Description {
+  readonly type: AttributeType
+  readonly options: ReadonlyArray<string>
+  readonly name: string
+  /** The same for every spelling. */
+  readonly key: string
+}
+
+/** A DN, with its attributes under their first names. */
+export interface Name {
+  readonly rdns: ReadonlyArray<Rdn>
+  readonly text: string
+  /** The same for every spelling. Each comma in it separates two levels. */
+  readonly key: string
+}
+
+const standardType = (spelling: string): AttributeType | undefined => {
+  const traits = standardAttributes.get(spelling.toLowerCase())
+  if (traits === undefined) return undefined
+  const { name, supertype, ordering = false, substrings = false, single = false, operational = false } = traits
+  const matching = traits.matching && matchings[traits.matching]
+  const key = name.toLowerCase()
+  return { name, key, supertype, matching, ordering, substrings, single, operational, readOnly: operational }
+}
+
+const guessedType = (name: string): AttributeType => ({
+  name,
+  key: name.toLowerCase(),
+  supertype: undefined,
+  matching: guessed,
+  ordering: true,
+  substrings: true,
+  single: false,
+  operational: false,
+  readOnly: false
+})
+
+const declaredType = (schema: DirectorySchema, spelling: string): AttributeType | undefined => {
+  const declared = withInherited(schema, spelling)
+  if (declared === undefined) return undefined
+  const { name, equality } = declared
+  const key = name.toLowerCase()
+  const fallback = standardType(name) ?? guessedType(name)
+  // Active Directory publishes no matching rules, and calls objectClass read-only.
+  const rules = isActiveDirectory(schema)
+    ? { ...fallback, ordering: true }
+    : {
+        matching: equality === undefined ? undefined : (findRule(equality)?.matching ?? fallback.matching),
+        ordering: declared.ordering !== undefined,
+        substrings: declared.substring !== undefined
+      }
+  return {
+    ...rules,
+    name,
+    key,
+    supertype: declared.supertype,
+    single: declared.singleValue,
+    operational: declared.usage !== "userApplications",
+    readOnly: declared.noUserModification && key !== "objectclass"
+  }
+}
+
+/** The attributes and classes that a directory knows: its schema's, the standard ones, and with no schema any other. */
+export class Vocabulary implements Names {
+  private readonly descriptions = new Map<string, Description>()
+
+  constructor(readonly schema: DirectorySchema | undefined) {}
+
+  /** Undefined for a malformed name, or one that the schema lacks. */
+  describe(spelling: string): Description | undefined {
+    const known = this.descriptions.get(spelling)
+    if (known || !isAttributeName(spelling) || spelling.includes("=")) return known
+    const [typeName, ...given] = spelling.split(";")
+    const { schema } = this
+    const type = schema
+      ? (declaredType(schema, typeName) ?? standardType(typeName))
+      : (standardType(typeName) ?? guessedType(typeName))
+    if (type === undefined) return undefined
+    const options = [...new Set(given.map((option) => option.toLowerCase()))].sort()
+    const name = [type.name, ...options].join(";")
+    const description = { type, options, name, key: name.toLowerCase() }
+    this.descriptions.set(spelling, description)
+    return description
+  }
+
+  /** Whether asking for one attribute reaches another: `name` covers `cn`, which covers `cn;lang-fr`. */
+  covers(asked: Description, held: Description): boolean {
+    if (!asked.options.every((option) => held.options.includes(option))) return false
+    let type: AttributeType | undefined = held.type
+    // The bound ends a cycle of supertypes.
+    for (let steps = 0; type && type.key !== asked.type.key && steps < 16; steps++) {
+      type = type.supertype === undefined ? undefined : this.describe(type.supertype)?.type
+    }
+    return type?.key === asked.type.key
+  }
+
+  /** The same for values that match. Undefined for one that the attribute cannot hold. */
+  valueKey({ key, matching = matchings.octetString }: AttributeType, value: Value): string | undefined {
+    const normal = matching.key(value, this)
+    if (key !== "objectclass" || normal === undefined || this.schema === undefined) return normal
+    return find(this.schema.objectClasses, normal)?.name.toLowerCase() ?? (normal === "top" ? normal : undefined)
+  }
+
+  /** The keys of a class and of all above it. */
+  lineage(classKey: string): ReadonlyArray<string> {
+    const { schema } = this
+    if (schema) return ["top", ...lineage(schema, [classKey]).map(({ oid }) => keyOf(schema.objectClasses, oid))]
+    const superclass = standardSuperclasses.get(classKey)
+    return [classKey, ...(superclass === undefined ? ["top"] : this.lineage(superclass))]
+  }
+
+  /** Undefined for text that is no DN, or has an attribute or a value that cannot be. */
+  name(text: string): Name | undefined {
+    try {
+      const levels = readDn(text).map((rdn) => this.level(rdn))
+      const rdns = levels.map(({ rdn }) => rdn)
+      return { rdns, text: writeDn(rdns), key: levels.map(({ key }) => key).join(",") }
+    } catch (fault) {
+      if (fault instanceof SyntaxFault) return undefined
+      throw fault
+    }
+  }
+
+  dnKey(text: string): string | undefined {
+    return this.name(text)?.key
+  }
+
+  private level(rdn: Rdn): { readonly rdn: Rdn; readonly key: string } {
+    const parts = rdn.map(({ attribute, value }) => {
+      const type = this.describe(attribute)?.type
+      const key = type && typeof value === "string" && value !== "" ? this.valueKey(type, value) : undefined
+      if (type === undefined || key === undefined) throw new SyntaxFault("the directory cannot hold this name", 0)
+      const escaped = key.replace(/[\\,+]/g, (char) => `\\${char.charCodeAt(0)}`)
+      return { attribute: type.name, value, key: `${type.key}=${escaped}` }
+    })
+    if (new Set(parts.map(({ attribute }) => attribute)).size < parts.length) {
+      throw new SyntaxFault("an attribute comes twice in one level", 0)
+    }
+    parts.sort((a, b) => (a.key < b.key ? -1 : 1))
+    return { rdn: parts, key: parts.map(({ key }) => key).join("+") }
+  }
+}

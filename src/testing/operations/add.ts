@@ -1,0 +1,37 @@
+import { parentKey } from "../../model/dnKey.js"
+import type { Entry } from "../../model/entryValue.js"
+import { Refusal } from "../refusal.js"
+import { conforming } from "../store/conformance.js"
+import { requireName } from "../store/directory.js"
+import { applyEdit, type Draft, toEdit } from "../store/edits.js"
+import { type Caller, computedKeys } from "./caller.js"
+import { checkAssertion } from "./controls.js"
+import { addUnlessHeld, nameUnder, namingEdits, requireAdministrator, requireWritable, stamped } from "./writing.js"
+
+export const add = (caller: Caller, { dn, attributes }: Entry): void => {
+  const { tree, vocabulary } = caller.directory
+  const name = requireName(vocabulary, dn)
+  if (attributes.length === 0 || attributes.some(({ values }) => values.length === 0)) {
+    throw new Refusal("ProtocolError", "an add needs attributes, each with a value")
+  }
+  if (name.key === "") throw new Refusal("EntryAlreadyExists", "the empty DN is the root DSE's")
+  const edits = attributes.map(({ name, values }) => toEdit(vocabulary, { operation: "add", attribute: name, values }))
+  const draft: Draft = new Map()
+  for (const edit of edits) {
+    if (draft.has(edit.description.key) && !caller.isSeeding) {
+      throw new Refusal("AttributeOrValueExists", `${edit.description.name} is given twice`)
+    }
+    if (!computedKeys.includes(edit.description.key)) applyEdit(draft, edit)
+  }
+  const suffix = requireWritable(caller, name, edits)
+  for (const edit of namingEdits(vocabulary, name, "add")) {
+    // A second value would be one too many, and the check of the name reports the conflict.
+    if (!edit.description.type.single || !draft.has(edit.description.key)) addUnlessHeld(draft, edit)
+  }
+  const entry = conforming(vocabulary, name, draft)
+  checkAssertion(caller, entry)
+  if (tree.get(name.key)) throw new Refusal("EntryAlreadyExists", "")
+  const placed = name.key === suffix.key ? name : nameUnder(tree.require(parentKey(name.key)!).name, name)
+  requireAdministrator(caller)
+  tree.put(stamped(caller, { ...entry, name: placed }, true))
+}

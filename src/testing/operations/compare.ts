@@ -1,0 +1,34 @@
+import { makeFilter } from "../../model/filter/value.js"
+import type { Value } from "../../model/value.js"
+import { compileFilter, type View } from "../matching/filter.js"
+import { Refusal } from "../refusal.js"
+import { requireName } from "../store/directory.js"
+import { noEqualityRule, requireAttribute, requireValueKey } from "../store/edits.js"
+import { type Caller, viewer } from "./caller.js"
+import { checkAssertion } from "./controls.js"
+import { publishedEntry } from "./published.js"
+
+export interface CompareRequest {
+  readonly dn: string
+  readonly attribute: string
+  readonly value: Value
+}
+
+export const compare = (caller: Caller, { dn, attribute, value }: CompareRequest): boolean => {
+  const { tree, vocabulary } = caller.directory
+  const name = requireName(vocabulary, dn)
+  const asked = requireAttribute(vocabulary, attribute)
+  if (asked.type.matching === undefined) throw noEqualityRule(asked)
+  requireValueKey(vocabulary, asked, value)
+  const stored = (): View => {
+    const entry = tree.require(name.key)
+    checkAssertion(caller, entry)
+    return viewer(caller)(entry)
+  }
+  const entry = publishedEntry(caller.directory, name) ?? stored()
+  if (entry.hides(asked.type)) throw new Refusal("InsufficientAccessRights", "")
+  if (!entry.attributes.some(({ description }) => vocabulary.covers(asked, description))) {
+    throw new Refusal("NoSuchAttribute", "")
+  }
+  return compileFilter(vocabulary, makeFilter({ _tag: "Equal", attribute, value }))(entry) === true
+}

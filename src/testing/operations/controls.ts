@@ -1,0 +1,47 @@
+import type { Operation } from "../../errors/attempt.js"
+import { BerFault, Reader } from "../../model/ber.js"
+import type { Control } from "../../model/controlValue.js"
+import { readFilter } from "../../model/filter/codec.js"
+import { Oid } from "../../model/oids.js"
+import { compileFilter } from "../matching/filter.js"
+import { Refusal, unsupported } from "../refusal.js"
+import type { Stored } from "../store/tree.js"
+import { type Caller, viewer } from "./caller.js"
+
+/** As deep as `maxFilterDepth` can be set. */
+export const deepestFilter = 1000
+
+const onEntries: ReadonlyArray<Operation> = ["search", "compare", "add", "modify", "delete", "modifyDn"]
+
+/** The operations that take each control. With no referrals here, manageDsaIT has nothing to change. */
+export const supportedControls: ReadonlyMap<string, ReadonlyArray<Operation>> = new Map([
+  [Oid.paging, ["search"]],
+  [Oid.assertion, onEntries],
+  [Oid.manageDsaIt, onEntries]
+])
+
+export const checkControls = (operation: Operation, controls: ReadonlyArray<Control>): void => {
+  for (const { oid, critical } of controls) {
+    if (critical && !supportedControls.get(oid)?.includes(operation)) {
+      throw unsupported(`the control ${oid} on this operation`, "UnavailableCriticalExtension")
+    }
+  }
+}
+
+/** The value of a control, if the request has it. */
+export const controlValue = <A>({ controls }: Caller, oid: string, read: (value: Reader) => A): A | undefined => {
+  const found = controls.filter((control) => control.oid === oid)
+  if (found.length > 1) throw new Refusal("ProtocolError", `the control ${oid} is given twice`)
+  try {
+    return found.length === 0 ? undefined : read(new Reader(found[0].value ?? new Uint8Array()))
+  } catch (fault) {
+    throw fault instanceof BerFault ? new Refusal("ProtocolError", `in the control ${oid}, ${fault.message}`) : fault
+  }
+}
+
+export const checkAssertion = (caller: Caller, entry: Stored): void => {
+  const filter = controlValue(caller, Oid.assertion, (value) => readFilter(value, deepestFilter))
+  if (filter && compileFilter(caller.directory.vocabulary, filter)(viewer(caller)(entry)) !== true) {
+    throw new Refusal("AssertionFailed", "")
+  }
+}

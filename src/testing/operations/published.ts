@@ -1,0 +1,43 @@
+import type { Attribute } from "../../model/attribute.js"
+import { Oid } from "../../model/oids.js"
+import { toEntry } from "../../schema/DirectorySchema.js"
+import type { View } from "../matching/filter.js"
+import type { Name } from "../matching/vocabulary.js"
+import type { Directory } from "../store/directory.js"
+import { subschemaDn } from "./caller.js"
+import { supportedControls } from "./controls.js"
+
+const allOperationalAttributes = "1.3.6.1.4.1.4203.1.5.1"
+const absoluteFilters = "1.3.6.1.4.1.4203.1.5.3"
+
+const rootDse = ({ tree, vocabulary }: Directory): Array<Attribute> =>
+  Object.entries({
+    objectClass: ["top"],
+    namingContexts: tree.suffixes.map(({ text }) => text),
+    supportedLDAPVersion: ["3"],
+    supportedControl: [...supportedControls.keys()],
+    supportedExtension: [Oid.whoAmI],
+    supportedFeatures: [Oid.increment, allOperationalAttributes, absoluteFilters],
+    vendorName: ["effect-ldap"],
+    ...(vocabulary.schema && { subschemaSubentry: [subschemaDn] })
+  }).map(([name, values]) => ({ name, values }))
+
+/** The root DSE or the subschema entry, if the name is one of theirs. */
+export const publishedEntry = (directory: Directory, name: Name): View | undefined => {
+  const { vocabulary } = directory
+  const view = (attributes: ReadonlyArray<Attribute>, own: Name): View => ({
+    name: own,
+    attributes: attributes.map((attribute) => {
+      const description = vocabulary.describe(attribute.name)!
+      const keyed = attribute.values.map(
+        (value) => [vocabulary.valueKey(description.type, value) ?? String(value), value] as const
+      )
+      return { description, values: new Map(keyed) }
+    }),
+    hides: () => false
+  })
+  if (name.key === "") return view(rootDse(directory), name)
+  if (vocabulary.schema === undefined || name.key !== subschemaDn.toLowerCase()) return undefined
+  const cn = { name: "cn", values: ["Subschema"] }
+  return view([cn, ...toEntry(vocabulary.schema).attributes], vocabulary.name(subschemaDn)!)
+}

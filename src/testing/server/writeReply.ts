@@ -1,0 +1,41 @@
+import type { Operation } from "../../errors/attempt.js"
+import { type ResultName, resultTable } from "../../errors/resultTable.js"
+import type { Writer } from "../../model/ber.js"
+import type { Control } from "../../model/controlValue.js"
+import { encodeMessage, writeAttribute } from "../../protocol/requests.js"
+import { Op } from "../../protocol/tags.js"
+import type { Found } from "../operations/search.js"
+
+/** All that is sent for one request. */
+export interface Answer {
+  readonly result: ResultName
+  readonly diagnostic?: string
+  readonly matchedDn?: string
+  readonly entries?: ReadonlyArray<Found>
+  readonly controls?: ReadonlyArray<Control>
+  /** The name and the value of an extended response. */
+  readonly oid?: string
+  readonly value?: string
+}
+
+const message = (id: number, tag: number, write: (writer: Writer) => void, controls: Answer["controls"] = []): Buffer =>
+  encodeMessage(id, { tag, write, describe: () => "reply" }, controls)
+
+export const encodeAnswer = (id: number, operation: Operation, answer: Answer): Buffer => {
+  const entries = (answer.entries ?? []).map(({ dn, attributes }) =>
+    message(id, Op.searchEntry, (writer) => {
+      writer.writeString(dn)
+      writer.startSequence()
+      for (const { name, values } of attributes) writeAttribute(writer, name, values)
+      writer.endSequence()
+    })
+  )
+  const writeResult = (writer: Writer): void => {
+    writer.writeEnumeration(resultTable[answer.result].code)
+    writer.writeString(answer.matchedDn ?? "")
+    writer.writeString(answer.diagnostic ?? "")
+    if (answer.oid !== undefined) writer.writeString(answer.oid, 0x8a)
+    if (answer.value !== undefined) writer.writeString(answer.value, 0x8b)
+  }
+  return Buffer.concat([...entries, message(id, Op[`${operation}Result`], writeResult, answer.controls)])
+}

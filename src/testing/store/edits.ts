@@ -1,0 +1,94 @@
+import { quote } from "../../errors/attempt.js"
+import type { Modification } from "../../model/attribute.js"
+import { type Value, valueToText } from "../../model/value.js"
+import type { Held } from "../matching/filter.js"
+import { guessed, isInteger, matchings } from "../matching/rules.js"
+import type { Description, Vocabulary } from "../matching/vocabulary.js"
+import { Refusal } from "../refusal.js"
+
+/** A modification whose attribute is known and whose values fit it. */
+export interface Edit extends Held {
+  readonly operation: Modification["operation"]
+}
+
+/** The attributes of an entry that is being written. */
+export type Draft = Map<string, Held>
+
+export const requireAttribute = (vocabulary: Vocabulary, name: string): Description => {
+  const description = vocabulary.describe(name)
+  if (description) return description
+  throw new Refusal("UndefinedAttributeType", `there is no attribute ${quote(name)}`)
+}
+
+export const requireValueKey = (vocabulary: Vocabulary, { name, type }: Description, value: Value): string => {
+  const key = vocabulary.valueKey(type, value)
+  if (key !== undefined) return key
+  const fault =
+    type.key === "objectclass" ? `there is no class ${quote(valueToText(value))}` : `a value does not fit ${name}`
+  throw new Refusal("InvalidAttributeSyntax", fault)
+}
+
+export const tooManyValues = ({ name }: Description): Refusal =>
+  new Refusal("ConstraintViolation", `${name} takes one value`)
+
+export const noEqualityRule = ({ name }: Description): Refusal =>
+  new Refusal("InappropriateMatching", `${name} has no equality rule`)
+
+/** Throws a Refusal for all that can be told without the entry. */
+export const toEdit = (vocabulary: Vocabulary, { operation, attribute, values: given }: Modification): Edit => {
+  const description = requireAttribute(vocabulary, attribute)
+  if (operation !== "delete" && description.type.single && given.length > 1) throw tooManyValues(description)
+  const values = new Map(given.map((value) => [requireValueKey(vocabulary, description, value), value]))
+  if (values.size < given.length) {
+    throw new Refusal(
+      operation === "delete" ? "NoSuchAttribute" : "AttributeOrValueExists",
+      `a value of ${description.name} is given twice`
+    )
+  }
+  return { operation, description, values }
+}
+
+/** An attribute that the directory itself writes. */
+export const heldOf = (vocabulary: Vocabulary, attribute: string, ...values: ReadonlyArray<Value>): Held =>
+  toEdit(vocabulary, { operation: "replace", attribute, values })
+
+const absent = ({ name }: Description, what: string): Refusal =>
+  new Refusal("NoSuchAttribute", `the entry has no ${what}${name}`)
+
+const valuesAfter = (held: Held["values"] | undefined, { operation, description, values }: Edit): Held["values"] => {
+  const { matching } = description.type
+  switch (operation) {
+    case "replace":
+      return values
+    case "add": {
+      if (held === undefined) return values
+      if (matching === undefined) throw noEqualityRule(description)
+      const joined = new Map([...held, ...values])
+      if (joined.size === held.size + values.size) return joined
+      throw new Refusal("AttributeOrValueExists", `${description.name} has the value already`)
+    }
+    case "delete": {
+      if (values.size > 0 && matching === undefined) throw noEqualityRule(description)
+      if (held === undefined) throw absent(description, "")
+      const rest = new Map(values.size > 0 ? held : [])
+      for (const key of values.keys()) if (!rest.delete(key)) throw absent(description, "such value of ")
+      return rest
+    }
+    case "increment": {
+      if (held === undefined) throw absent(description, "")
+      const [step] = values.keys()
+      if ((matching !== matchings.integer && matching !== guessed) || ![step, ...held.keys()].every(isInteger)) {
+        throw new Refusal("ConstraintViolation", `${description.name} does not hold integers`)
+      }
+      return new Map([...held.keys()].map((key) => String(BigInt(key) + BigInt(step))).map((sum) => [sum, sum]))
+    }
+  }
+}
+
+/** Throws a Refusal. */
+export const applyEdit = (draft: Draft, edit: Edit): void => {
+  const { description = edit.description, values: held } = draft.get(edit.description.key) ?? {}
+  const values = valuesAfter(held, edit)
+  if (values.size === 0) draft.delete(description.key)
+  else draft.set(description.key, { description, values })
+}
