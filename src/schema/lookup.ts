@@ -15,8 +15,11 @@ const indexOf = (definitions: ReadonlyArray<Definition>): ReadonlyMap<string, De
 }
 
 /** A definition by any name or its OID, ignoring case and an attribute's options. Of two, the later one counts. */
-export const find = <D extends Definition>(definitions: ReadonlyArray<D>, name: string): D | undefined =>
-  indexOf(definitions).get(typeKey(String(name))) as D | undefined
+export const find = <D extends Definition>(definitions: ReadonlyArray<D>, name: string): D | undefined => {
+  const index = indexOf(definitions)
+  const key = String(name).toLowerCase()
+  return (index.get(key) ?? index.get(typeKey(key))) as D | undefined
+}
 
 /** The definitions named and all above them, nearest first. Each comes once, so a cycle ends. */
 const ancestry = <D extends Definition>(

@@ -26,7 +26,7 @@ export interface Field<
   ReadOnly extends boolean = boolean
 > extends FieldOptions<ReadOnly> {
   readonly kind: K
-  readonly codec: Schema.Schema.AnyNoContext & { readonly Type: A }
+  readonly codec: Pick<Schema.Schema<A>, "Type" | "ast">
 }
 
 /** A model's fields by name. The name `dn` is taken. */
