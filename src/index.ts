@@ -18,6 +18,8 @@ export * as Model from "./schema/Model.js"
 export * as Codec from "./schema/Codec.js"
 /** Ready models of the standard classes. */
 export * as Models from "./schema/Models.js"
+/** Plans the changes that bring one directory in line with another. */
+export * as Sync from "./sync/Sync.js"
 export { Oid } from "./model/oids.js"
 export type { Secret } from "./model/secrets.js"
 
@@ -29,6 +31,7 @@ export * as ResultCode from "./errors/ResultCode.js"
 export type { RawControl, ResultDetails, ResultError } from "./errors/resultError.js"
 export * from "./errors/results.js"
 export * from "./errors/schema.js"
+export * from "./errors/sync.js"
 export * from "./errors/tooManyResults.js"
 export * from "./errors/transport.js"
 

@@ -1,0 +1,53 @@
+import { type Value, valueToText } from "../model/value.js"
+import { contentOf } from "../schema/content.js"
+import { find, keyOf } from "../schema/lookup.js"
+import type { Rules } from "./rules.js"
+
+/** What a list of object classes amounts to. */
+export interface Kind {
+  /** The keys of the classes and of all their superclasses. */
+  readonly all: ReadonlySet<string>
+  /** Equal for two lists that imply the same classes. */
+  readonly signature: string
+  /** The key of the structural class, if there is exactly one. */
+  readonly structural: string | undefined
+  /** The keys of the attributes that an add must have. */
+  readonly required: ReadonlyMap<string, string>
+}
+
+/** What the target's schema says about object classes. */
+export class Classes {
+  private readonly kinds = new Map<string, Kind>()
+
+  constructor(private readonly rules: Rules) {}
+
+  keyOf(name: Value): string {
+    return keyOf(this.rules.schema.objectClasses, valueToText(name))
+  }
+
+  kindOf(names: ReadonlyArray<Value>): Kind {
+    const spelling = names.join(" ")
+    const known = this.kinds.get(spelling)
+    if (known) return known
+    const { classes, required, structural } = contentOf(this.rules.schema, names.map(valueToText))
+    const all = new Set([...classes.map(({ name }) => name), ...names].map((name) => this.keyOf(name)))
+    const kind = {
+      all,
+      signature: [...all].sort().join(" "),
+      structural: structural.length === 1 ? this.keyOf(structural[0].name) : undefined,
+      required
+    }
+    this.kinds.set(spelling, kind)
+    return kind
+  }
+
+  /** Whether a modify can turn one into the other. RFC 4512 forbids a new structural class, but servers differ. */
+  canBecome(held: Kind, wanted: Kind): boolean {
+    if (this.rules.objectClass.role !== "managed") return true
+    if (!held.structural || !wanted.structural || held.structural === wanted.structural) return true
+    // As from `user` to `inetOrgPerson`, where a new entry would lose its SID.
+    if (this.rules.isActiveDirectory) return held.all.has(wanted.structural) || wanted.all.has(held.structural)
+    const is389 = find(this.rules.schema.attributes, "nsUniqueId") !== undefined
+    return is389
+  }
+}

@@ -1,0 +1,87 @@
+import type { Modification } from "../model/attribute.js"
+import { type Value, valueToText } from "../model/value.js"
+import { type Content, distinct, valuesIn } from "./content.js"
+import type { Rule } from "./rules.js"
+import type { Context } from "./tree.js"
+
+/** How one attribute has to change. */
+export interface Difference {
+  readonly rule: Rule
+  readonly removed: ReadonlyArray<Value>
+  readonly added: ReadonlyArray<Value>
+  readonly modifications: ReadonlyArray<Modification>
+}
+
+type Values = ReadonlyArray<Value>
+
+const without = ({ spelling }: Rule, values: Values, others: Values): Values => {
+  const keys = new Set(others.map(spelling))
+  return values.filter((value) => !keys.has(spelling(value)))
+}
+
+const step = (operation: Modification["operation"], { name }: Rule, values: Values): Modification => ({
+  operation,
+  attribute: name,
+  values
+})
+
+/** The delete comes first, so that a value can give way to one that the server takes for the same. */
+export const valueByValue = (rule: Rule, removed: Values, added: Values): Difference => ({
+  rule,
+  removed,
+  added,
+  modifications: [step("delete", rule, removed), step("add", rule, added)].filter(({ values }) => values.length > 0)
+})
+
+const valueDifference = (rule: Rule, held: Values, all: Values): Difference => {
+  // Of two spellings of one value, the one that is there may stay.
+  const fresh = without(rule, all, held)
+  const wanted = distinct(rule, [...without(rule, all, fresh), ...fresh])
+  const [removed, added] = [without(rule, held, wanted), without(rule, wanted, held)]
+  const isPiecewise = held.length === 0 || (rule.hasEquality && removed.length < held.length)
+  if (isPiecewise || removed.length + added.length === 0) return valueByValue(rule, removed, added)
+  return { rule, removed, added, modifications: [step(wanted.length > 0 ? "replace" : "delete", rule, wanted)] }
+}
+
+const classDifference = ({ classes, rules }: Context, held: Values, wanted: Values): Difference => {
+  const { all } = classes.kindOf(wanted)
+  const kept = held.filter((name) => all.has(classes.keyOf(name)))
+  const implied = classes.kindOf(kept).all
+  const added = wanted.filter((name) => !implied.has(classes.keyOf(name)))
+  return valueByValue(
+    rules.objectClass,
+    held.filter((name) => !kept.includes(name)),
+    [...new Map(added.map((name) => [classes.keyOf(name), name])).values()]
+  )
+}
+
+const isHashed = (value: Value): boolean => /^\{[\w.-]+\}/.test(valueToText(value))
+
+/** Why an attribute has to be left as it is, if it has. */
+const obstacle = (rule: Rule, held: Values, wanted: Values, isAbsent: (rule: Rule) => boolean): string | undefined => {
+  if (!rule.isSecret) return undefined
+  if (wanted.length === 0) return rule.lingers ? "the source has none and `attributes` does not name it" : undefined
+  if (held.length === 0) return isAbsent(rule) ? undefined : "the target does not show it"
+  return held.every(isHashed) && !wanted.some(isHashed) ? "the target holds a hash and the source none" : undefined
+}
+
+/** The differences in an entry's managed attributes. `isAbsent` tells a missing secret from a hidden one. */
+export const differences = (
+  context: Context,
+  dn: string,
+  held: Content,
+  wanted: Content,
+  isAbsent: (rule: Rule) => boolean
+): Array<Difference> => {
+  const { rules, warnings } = context
+  const found: Array<Difference> = []
+  for (const rule of new Set([...wanted.keys(), ...held.keys()])) {
+    if (rule.role !== "managed") continue
+    const [has, wants] = [valuesIn(held, rule), valuesIn(wanted, rule)]
+    const why = obstacle(rule, has, wants, isAbsent)
+    if (why) warnings.add(`${rule.name} is left as it is, since ${why}`, dn)
+    if (why || (wants.length === 0 && (rule.lingers || rule === rules.objectClass))) continue
+    found.push(rule === rules.objectClass ? classDifference(context, has, wants) : valueDifference(rule, has, wants))
+  }
+  return found.filter(({ modifications }) => modifications.length > 0)
+}

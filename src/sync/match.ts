@@ -1,0 +1,149 @@
+import { quote } from "../errors/attempt.js"
+import { InvalidEntry } from "../errors/input.js"
+import { DuplicateKey, SyncConflict } from "../errors/sync.js"
+import { dnKey, parentKey } from "../model/dnKey.js"
+import { printableValues } from "../model/secrets.js"
+import type { Value } from "../model/value.js"
+import type { Kind } from "./classes.js"
+import { addNamingValues, type Content, rdnOf, valuesIn } from "./content.js"
+import { digestOf, satisfies } from "./digest.js"
+import type { Rule } from "./rules.js"
+import { type Context, detached, Node, parentDn, rdnKey, type Tree, type Wish } from "./tree.js"
+
+const duplicate = (side: DuplicateKey["side"], { name }: Rule, value: Value, dns: Array<string>): DuplicateKey =>
+  new DuplicateKey({ side, attribute: name, value: printableValues(name, [value])[0], dns })
+
+/** Finds the target's entry for each of the source's. */
+export class Matcher {
+  readonly wishes = new Map<string, Wish>()
+  private readonly keys = new Map<string, Wish>()
+
+  constructor(
+    private readonly context: Context,
+    private readonly tree: Tree
+  ) {}
+
+  /** Takes the source's next entry, and matches it at once where later ones cannot change the match. */
+  offer(spelled: string, content: Content): void {
+    const { rules } = this.context
+    const { tree } = this
+    const wish = this.record(spelled, content)
+    const isBase = wish.place === tree.basePlace
+    const node = rules.key && !isBase ? this.byKey(rules.key, wish, content) : tree.byPlace.get(wish.place)
+    if (node) this.pair(wish, node)
+  }
+
+  /** Matches the rest, now that the whole source is known. Every wish then has a node, and a parent. */
+  settle(): void {
+    for (const wish of this.wishes.values()) this.resolve(wish)
+  }
+
+  private record(spelled: string, content: Content): Wish {
+    const { tree, wishes } = this
+    const key = dnKey(spelled)
+    if (!tree.covers(key)) {
+      const reason = `it lies outside the target's base ${quote(tree.base)}; leave it out, or move it with \`rebase\``
+      throw new InvalidEntry({ dn: spelled, reason })
+    }
+    const twin = wishes.get(key)
+    if (twin) throw new DuplicateKey({ side: "source", attribute: "dn", value: spelled, dns: [twin.dn, spelled] })
+    // Where it can, it shares the strings of the target's entry.
+    const there = tree.byPlace.get(key)
+    const dn = there?.dn === spelled ? there.dn : detached(spelled)
+    const wish = { dn, place: there?.place ?? dnKey(dn), isGiven: true, content, node: undefined, parent: undefined }
+    wishes.set(wish.place, wish)
+    return wish
+  }
+
+  private byKey(rule: Rule, wish: Wish, content: Content): Node | undefined {
+    let match: Node | undefined
+    for (const value of valuesIn(content, rule)) {
+      const key = rule.identity(detached(value))
+      const twins = this.tree.twins.get(key)
+      const node = twins ? twins.find(({ place }) => place === wish.place) : this.tree.byKey.get(key)
+      const rival = this.keys.get(key) ?? node?.wish
+      if (rival && rival !== wish) throw duplicate("source", rule, value, [rival.dn, wish.dn])
+      if (twins && !node) throw duplicate("target", rule, value, [twins[0].dn, twins[1].dn])
+      if (match && node && node !== match) throw duplicate("target", rule, value, [match.dn, node.dn])
+      this.keys.set(key, wish)
+      match ??= node
+    }
+    return match
+  }
+
+  private kindOf(content: Content): Kind {
+    return this.context.classes.kindOf(valuesIn(content, this.context.rules.objectClass))
+  }
+
+  /** Makes the node the wish's, unless it has to be replaced. */
+  private pair(wish: Wish, node: Node): void {
+    const { classes, rules, settings, warnings } = this.context
+    const { content, dn } = wish
+    if (node.standing === "reference") {
+      throw new SyncConflict({ dn, reason: "the target refers it to another server; sync it there, and not here" })
+    }
+    const skip = (why: string): void => {
+      warnings.add(`Left alone, since ${why}`, dn)
+      wish.content = undefined
+      wish.isGiven = false
+    }
+    if (content && node.kind === undefined) skip("the target's entry is not a managed one")
+    else if (content && node.kind) {
+      const kind = this.kindOf(content)
+      if (classes.canBecome(node.kind, kind)) {
+        if (node.place === wish.place && satisfies(node, digestOf(rules, content, kind))) wish.content = undefined
+      } else if (node.place === this.tree.basePlace) skip("the base cannot take another structural class")
+      else if (settings.prune) return
+      else {
+        const change = `its structural class changes from ${node.kind.structural} to ${kind.structural}`
+        throw new SyncConflict({ dn, reason: `${change}, which takes a delete and an add; allow that with \`prune\`` })
+      }
+    }
+    wish.node = node
+    node.wish = wish
+  }
+
+  private resolve(wish: Wish): Node {
+    if (wish.parent === undefined && wish.place !== this.tree.basePlace) {
+      const place = parentKey(wish.place)!
+      wish.parent = this.resolve(this.wishes.get(place) ?? this.container(parentDn(wish.dn), place))
+    }
+    const namesake = wish.node ? undefined : this.namesake(wish)
+    if (namesake) this.pair(wish, namesake)
+    if (wish.node) return wish.node
+    wish.content ??= this.containerContent(wish.dn)
+    wish.node = new Node(wish.dn, wish.place, "new")
+    wish.node.wish = wish
+    return wish.node
+  }
+
+  /** The entry that has the name, or will have it once its parent has moved, unless a key says it is another. */
+  private namesake({ content, parent, place }: Wish): Node | undefined {
+    const atPlace = this.tree.byPlace.get(place)
+    const moved = parent && this.tree.childOf(parent, rdnKey(place))
+    const node = moved ?? (atPlace?.parent?.wish || (parent && !atPlace?.isManaged) ? undefined : atPlace)
+    const hasOtherKey = node?.keyValues && content && valuesIn(content, this.context.rules.key).length > 0
+    return node?.wish || hasOtherKey ? undefined : node
+  }
+
+  private container(dn: string, place: string): Wish {
+    const wish = { dn, place, isGiven: false, content: undefined, node: undefined, parent: undefined }
+    this.wishes.set(place, wish)
+    return wish
+  }
+
+  private containerContent(dn: string): Content {
+    const { rules, warnings } = this.context
+    const rdn = rdnOf(dn)
+    const naming = rdn.map(({ attribute }) => rules.of(attribute).typeKey).join("+")
+    const objectClass =
+      naming === "ou" ? "organizationalUnit" : naming === "cn" && rules.isActiveDirectory && "container"
+    if (!objectClass) {
+      throw new SyncConflict({ dn, reason: "the source has entries below it, but neither side has it; add it to one" })
+    }
+    warnings.add("Added as a container, since the source has only entries below it", dn)
+    const content: Content = new Map([[rules.objectClass, [objectClass]]])
+    addNamingValues(rules, content, rdn)
+    return content
+  }
+}

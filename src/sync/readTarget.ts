@@ -1,0 +1,130 @@
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import type { NoSuchObject } from "../errors/results.js"
+import { DuplicateKey, SyncConflict } from "../errors/sync.js"
+import * as Control from "../model/Control.js"
+import { dnKey } from "../model/dnKey.js"
+import * as Entry from "../model/Entry.js"
+import * as Filter from "../model/Filter.js"
+import { Oid } from "../model/oids.js"
+import type { SearchError } from "../services/errors.js"
+import type { SearchOptions } from "../services/requests.js"
+import { type Content, toContent, valuesIn } from "./content.js"
+import { digestOf } from "./digest.js"
+import { type Refusal, refusing } from "./refusal.js"
+import type { Rule } from "./rules.js"
+import { type Context, detached, Node, type Standing, type Tree } from "./tree.js"
+
+// ManageDsaIT shows a referral as the entry that it is, and a dynamic group without its computed members.
+const asStored = { consistent: true, controls: [Control.make(Oid.manageDsaIt)] }
+
+const lookupsInFlight = 32
+
+const scan = (
+  { settings }: Context,
+  options: SearchOptions,
+  visit: (entry: Entry.Entry) => void
+): Effect.Effect<void, SearchError | Refusal> =>
+  Stream.runForEachChunk(settings.target.connection.searchStream({ ...asStored, ...options }), (entries) =>
+    refusing(() => Chunk.forEach(entries, visit))
+  )
+
+const dnIn = (url: string): string => {
+  const path = /^\w+:\/\/[^/]*\/([^?]*)/.exec(url)?.[1] ?? ""
+  return path.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString())
+}
+
+const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: boolean): void => {
+  const { classes, rules, warnings } = context
+  const dn = detached(entry.dn)
+  const place = dnKey(dn)
+  const known = tree.byPlace.get(place)
+  if (known && isSelected) throw new DuplicateKey({ side: "target", attribute: "dn", value: dn, dns: [known.dn, dn] })
+  if (known || !tree.covers(place)) return
+  const content = toContent(rules, entry.attributes)
+  const kind = classes.kindOf(valuesIn(content, rules.objectClass))
+  let standing: Standing = isSelected ? "managed" : "unmanaged"
+  if (kind.all.has("referral")) standing = "reference"
+  else if (isSelected && rules.isActiveDirectory && Entry.values(entry, "isCriticalSystemObject")[0] === "TRUE") {
+    standing = "system"
+  }
+  const node = tree.insert(new Node(dn, place, standing))
+  if (standing === "reference") warnings.add("Left alone, since it lies on another server", dn)
+  if (!node.isManaged) return
+  const { lingering, sum } = digestOf(rules, content, kind)
+  node.sum = sum
+  node.lingering = lingering
+  node.kind = kind
+  if (rules.key === undefined || !content.has(rules.key) || place === tree.basePlace) return
+  node.keyValues = valuesIn(content, rules.key).map(detached)
+  for (const value of node.keyValues) {
+    const key = rules.key.identity(value)
+    const first = tree.byKey.get(key)
+    if (first === undefined) tree.byKey.set(key, node)
+    else if (!tree.twins.get(key)?.push(node)) tree.twins.set(key, [first, node])
+  }
+}
+
+/** Fills the tree. Gives the server's error if there is no base entry, which the source may yet supply. */
+export const readTarget = (
+  context: Context,
+  tree: Tree
+): Effect.Effect<NoSuchObject | undefined, SearchError | Refusal> =>
+  Effect.gen(function* () {
+    const { rules, settings, warnings } = context
+    const { base } = tree
+    const references = new Set<string>()
+    const onReference = (urls: ReadonlyArray<string>): void => void references.add(urls[0] ?? "")
+    const attributes = [...rules.selection, ...(rules.isActiveDirectory ? ["isCriticalSystemObject"] : [])]
+    yield* scan(context, { base, filter: settings.filter, attributes, onReference }, (entry) =>
+      remember(context, tree, entry, true)
+    )
+    // The other entries count too: they take up names, and keep their parents from being deleted.
+    if (settings.filter !== undefined) {
+      yield* scan(context, { base, attributes: ["objectClass"] }, (entry) => remember(context, tree, entry, false))
+    }
+    for (const url of references) {
+      const dn = dnIn(url)
+      warnings.add("Left alone, since it lies on another server", dn || url)
+      if (tree.covers(dnKey(dn)) && !tree.byPlace.has(dnKey(dn))) tree.insert(new Node(dn, dnKey(dn), "reference"))
+    }
+    tree.link()
+    return undefined
+  }).pipe(Effect.catchTag("NoSuchObject", (error) => (tree.byPlace.size === 0 ? Effect.succeed(error) : error)))
+
+/** Reads the values of the entries that may have to change. */
+export const readContents = (
+  { rules, settings }: Context,
+  nodes: ReadonlyArray<Node>
+): Effect.Effect<ReadonlyMap<Node, Content>, SearchError | SyncConflict> => {
+  const contents = new Map<Node, Content>()
+  const read = (node: Node): Effect.Effect<unknown, SearchError | SyncConflict> =>
+    Effect.flatMap(
+      settings.target.connection.search({ ...asStored, base: node.dn, scope: "base", attributes: rules.selection }),
+      ({ entries: [entry] }) =>
+        entry
+          ? Effect.succeed(contents.set(node, toContent(rules, entry.attributes)))
+          : new SyncConflict({ dn: node.dn, reason: "the target no longer shows it; plan again" })
+    )
+  return Effect.as(Effect.forEach(nodes, read, { concurrency: lookupsInFlight, discard: true }), contents)
+}
+
+/**
+ * The places of the entries that are sure to lack an attribute. One that is only hidden makes the filter undefined.
+ * A compare would tell as well, but counts as a failed login under a password policy.
+ */
+export const placesWithout = (
+  context: Context,
+  base: string,
+  rule: Rule
+): Effect.Effect<ReadonlySet<string>, SearchError | Refusal> => {
+  const places = new Set<string>()
+  // Active Directory takes a hidden attribute for an absent one.
+  if (context.rules.isActiveDirectory) return Effect.succeed(places)
+  const options = { base, filter: Filter.not(Filter.present(rule.name)), attributes: [] }
+  return Effect.as(
+    scan(context, options, ({ dn }) => places.add(dnKey(dn))),
+    places
+  )
+}

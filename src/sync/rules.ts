@@ -1,0 +1,148 @@
+import { randomInt } from "node:crypto"
+import { quote } from "../errors/attempt.js"
+import { InvalidConfig } from "../errors/input.js"
+import { nameKey } from "../model/attribute.js"
+import { serverKeptIn } from "../model/operational.js"
+import { isSecretAttribute } from "../model/secrets.js"
+import { isActiveDirectory } from "../schema/content.js"
+import type { AttributeType, Definitions } from "../schema/definitions.js"
+import { find, keyOf, withInherited } from "../schema/lookup.js"
+import { allowsEmpty, holdsDns, identityOf, type Keying, spellingOf } from "./matching.js"
+import { attributeLists, type Settings } from "./options.js"
+
+/** How a sync treats one attribute. All the spellings of its name share one Rule. */
+export interface Rule {
+  /** As the target wants it spelled. */
+  readonly name: string
+  /** The same for all its options, such as `;lang-fr`. */
+  readonly typeKey: string
+  /** `server` is for those that the server keeps itself. */
+  readonly role: "managed" | "initial" | "ignored" | "server"
+  /** Whether it is left on an entry whose source lacks it. */
+  readonly lingers: boolean
+  readonly isKnown: boolean
+  readonly isSecret: boolean
+  readonly isSingle: boolean
+  /** Whether it is the server's own in an entry that was read from Active Directory. */
+  readonly isKeptByActiveDirectory: boolean
+  readonly holdsDns: boolean
+  readonly allowsEmpty: boolean
+  /** Without one the server cannot add or delete a single value. */
+  readonly hasEquality: boolean
+  readonly spelling: Keying
+  readonly identity: Keying
+  /** For digests. It is new in each plan, so no value can be made up to collide with another. */
+  readonly seed: number
+}
+
+/** Active Directory gives these a value when an add has none. */
+const filledIn = new Set(
+  `objectCategory nTSecurityDescriptor sAMAccountName userAccountControl accountExpires codePage countryCode groupType
+  showInAdvancedViewOnly adminCount localPolicyFlags msDS-SupportedEncryptionTypes`
+    .toLowerCase()
+    .split(/\s+/)
+)
+
+const keptEverywhere = serverKeptIn([])
+const keptByActiveDirectory = serverKeptIn([{ name: "objectGUID", values: [] }])
+
+const writtenName = (name: string, type: AttributeType | undefined): string => {
+  const [, ...options] = nameKey(name).split(";")
+  const binary =
+    type === undefined ? options.includes("binary") : /\.115\.121\.1\.(?:8|9|10|49)$/.test(type.syntax ?? "")
+  const others = options.filter((option) => option !== "binary")
+  return [type?.name ?? name.split(";")[0], ...others, ...(binary ? ["binary"] : [])].join(";")
+}
+
+/** What the target's schema and the options say about attributes. */
+export class Rules {
+  readonly isActiveDirectory: boolean
+  readonly objectClass: Rule
+  readonly key: Rule | undefined
+  /** The attributes to ask the target for. */
+  readonly selection: ReadonlyArray<string>
+  private readonly bySpelling = new Map<string, Rule>()
+  private readonly byName = new Map<string, Rule>()
+
+  constructor(
+    readonly schema: Definitions,
+    private readonly settings: Settings
+  ) {
+    const { attributes = ["*"], key } = settings
+    this.isActiveDirectory = isActiveDirectory(schema)
+    this.objectClass = this.of("objectClass")
+    this.key = key === undefined ? undefined : this.of(key)
+    this.selection = [...attributes, "objectClass", ...(key === undefined ? [] : [key])]
+    for (const option of attributeLists) for (const name of settings[option] ?? []) this.check(option, name)
+    if (key !== undefined) this.check("key", key)
+  }
+
+  of(spelling: string): Rule {
+    let rule = this.bySpelling.get(spelling)
+    if (rule) return rule
+    const type = withInherited(this.schema, spelling)
+    const name = writtenName(spelling, type)
+    rule = this.byName.get(name.toLowerCase()) ?? this.make(name, type)
+    this.byName.set(name.toLowerCase(), rule)
+    this.bySpelling.set(spelling, rule)
+    return rule
+  }
+
+  private check(option: (typeof attributeLists)[number] | "key", name: string): void {
+    const type = find(this.schema.attributes, name)
+    const refuse = (why: string): never => {
+      throw new InvalidConfig({ option, reason: `${quote(name)} ${why}` })
+    }
+    // An attribute to ignore may be one that only the source has.
+    if (option === "ignoreAttributes") return
+    if (type === undefined) refuse("is not in the target's schema")
+    if (type?.noUserModification || (option === "key" && this.of(name).role === "server")) {
+      refuse("is set by the target itself; copy the source's value into an ordinary attribute, and name that")
+    }
+  }
+
+  private isListed(names: ReadonlyArray<string> | undefined, name: string): boolean {
+    const { attributes } = this.schema
+    return (names ?? []).some((listed) =>
+      listed.includes(";")
+        ? writtenName(listed, withInherited(this.schema, listed)).toLowerCase() === name.toLowerCase()
+        : keyOf(attributes, listed) === keyOf(attributes, name)
+    )
+  }
+
+  private roleOf(name: string, type: AttributeType | undefined): Rule["role"] {
+    const { attributes, ignoreAttributes, initialAttributes, key } = this.settings
+    const isOperational =
+      (type !== undefined && (type.noUserModification || type.usage !== "userApplications")) ||
+      (this.isActiveDirectory ? keptByActiveDirectory : keptEverywhere)(name)
+    if (key !== undefined && this.isListed([key], name)) return isOperational ? "server" : "managed"
+    if (this.isListed(initialAttributes, name)) return "initial"
+    if (isOperational && !this.isListed(attributes, name)) return "server"
+    if (this.isListed(ignoreAttributes, name) || (attributes && !this.isListed(attributes, name))) return "ignored"
+    // It never shows a password, so there is nothing to compare one with.
+    return this.isActiveDirectory && /^(?:unicodePwd|userPassword)$/i.test(name) ? "initial" : "managed"
+  }
+
+  private make(name: string, type: AttributeType | undefined): Rule {
+    const typeKey = keyOf(this.schema.attributes, name)
+    const isSecret = isSecretAttribute(name)
+    const isNamed = this.isListed(this.settings.attributes, name)
+    return {
+      name,
+      typeKey,
+      role: this.roleOf(name, type),
+      // A source that may not read passwords looks like one that has none.
+      lingers: (isSecret && !isNamed) || (this.isActiveDirectory && filledIn.has(typeKey)),
+      isKnown: type !== undefined,
+      isSecret,
+      isSingle: type?.singleValue ?? false,
+      isKeptByActiveDirectory: !isNamed && keptByActiveDirectory(name),
+      holdsDns: holdsDns(type),
+      allowsEmpty: !this.isActiveDirectory && allowsEmpty(type),
+      hasEquality: this.isActiveDirectory || type?.equality !== undefined,
+      spelling: spellingOf(type),
+      identity: identityOf(type),
+      seed: randomInt(2 ** 30)
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import { InvalidEntry } from "../errors/input.js"
+import { isChange } from "../model/Change.js"
+import { checkDn, checkValues } from "../model/checks.js"
+import * as Dn from "../model/Dn.js"
+import { isPlainDn } from "../model/dnSyntax.js"
+import { type Entry, isEntry } from "../model/Entry.js"
+import { internals } from "../model/entryValue.js"
+import { serverKeptIn } from "../model/operational.js"
+import { addNamingValues, type Content, dropValue, rdnOf, setValues, toContent } from "./content.js"
+import type { Context } from "./tree.js"
+
+const toEntry = (record: unknown): Entry => {
+  if (isEntry(record)) return record
+  if (isChange(record) && record._tag === "Add") return record.entry
+  throw new InvalidEntry({
+    dn: Predicate.hasProperty(record, "dn") ? String(record.dn) : "",
+    reason: isChange(record)
+      ? `a sync's source holds whole entries, and this is a ${record._tag} change`
+      : "it is not an Entry; make one with `Entry.make`"
+  })
+}
+
+const check = (entry: Entry): void => {
+  const { attributes, dn, edits, origin } = internals(entry)
+  const fault = checkDn(dn)
+  if (fault) throw fault
+  for (const { name, values } of attributes) {
+    if (name.includes("=")) {
+      throw new InvalidEntry({ dn, attribute: name, reason: "it holds only a range of the values; read all of them" })
+    }
+    const invalid = origin === "code" || edits.length > 0 ? checkValues(dn, name, values) : undefined
+    if (invalid) throw invalid
+  }
+}
+
+const rebaser = (from: string, to: string): ((dn: string) => string) => {
+  const suffix = `,${from}`
+  const isUsual = isPlainDn(from) && to !== ""
+  return (text) => {
+    if (isUsual && text.endsWith(suffix) && isPlainDn(text)) return `${text.slice(0, -from.length)}${to}`
+    // A `uniqueMember` may end in a bit string.
+    const [, dn, uid = ""] = /^(.*?)(#'[01]*'B)?$/s.exec(text)!
+    return dn === "" ? text : Option.getOrElse(Dn.rebase(dn, from, to), () => dn) + uid
+  }
+}
+
+/** Gives a function that checks a record of the source, and says what it asks of the target. */
+export const makeSourceReader = ({ rules, settings }: Context): ((record: unknown) => [string, Content]) => {
+  const { rebase, target } = settings
+  const move = rebase && rebaser(rebase.from, rebase.to ?? target.config.base)
+  const newTop = rebase && move?.(rebase.from)
+
+  return (record) => {
+    const entry = toEntry(record)
+    check(entry)
+    const { origin, original } = internals(entry)
+    const dn = move ? move(entry.dn) : entry.dn
+    const content = toContent(rules, entry.attributes)
+    for (const [rule, values] of content) {
+      if (rule.isKeptByActiveDirectory && rule.role !== "initial" && origin !== "code") {
+        if (serverKeptIn(original)(rule.name) && content.delete(rule)) continue
+      }
+      // An empty cell of a table is no value, and most syntaxes refuse it.
+      const kept = rule.allowsEmpty || !values.includes("") ? values : values.filter((value) => value !== "")
+      if (move && rule.holdsDns) {
+        setValues(
+          content,
+          rule,
+          kept.map((value) => (typeof value === "string" ? move(value) : value))
+        )
+      } else if (kept !== values) setValues(content, rule, kept)
+    }
+    const rdn = rdnOf(dn)
+    if (dn === newTop) {
+      for (const { attribute, value } of rdnOf(entry.dn)) {
+        const rule = rules.of(attribute)
+        if (rdn.some((part) => rules.of(part.attribute) === rule)) dropValue(content, rule, value)
+      }
+    }
+    addNamingValues(rules, content, rdn)
+    return [dn, content]
+  }
+}
