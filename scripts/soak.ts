@@ -1,0 +1,86 @@
+// Runs mixed operations against two replicating OpenLDAP servers on loopback while it breaks them. See docs/soak.md.
+import { Clock, Effect, Fiber, Random, Redacted } from "effect"
+import { Ldap } from "effect-ldap"
+import { defaultSeed, startReplicatingSlapds } from "../test/support/slapd.js"
+import { injectFaults, relayedSite } from "./soak/faults.js"
+import { Ledger } from "./soak/ledger.js"
+import { liveBytes, watchSockets } from "./soak/measure.js"
+import { readOptions } from "./soak/options.js"
+import { complaints, heapGrowth, type Sample } from "./soak/verdict.js"
+import { audit, makeWorkload, seedLdif } from "./soak/workload.js"
+
+const rounds = 20
+const poolMax = 4
+const options = readOptions(process.argv.slice(2))
+
+const mebibytes = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(2)} MiB`
+const listed = (counts: ReadonlyMap<string, number>): string =>
+  [...counts].map(([name, count]) => `${name} ${count}`).join(", ") || "none"
+
+const soak = Effect.gen(function* () {
+  const servers = yield* Effect.acquireRelease(
+    Effect.promise(() => startReplicatingSlapds({ ldif: defaultSeed + seedLdif, overlays: ["syncprov"] })),
+    (started) => Effect.promise(() => Promise.all(started.map((server) => server.stop())))
+  )
+  const sites = yield* Effect.forEach(servers, relayedSite)
+  const sockets = watchSockets(sites.map(({ relay }) => relay.port))
+  const ledger = new Ledger(options.operations)
+  const faults = new Map<string, number>()
+  const samples: Array<Sample> = []
+  const [{ base, bindDn, password, ca }] = servers
+  const startedAt = yield* Clock.currentTimeMillis
+
+  const tally = yield* Effect.gen(function* () {
+    const ldap = yield* Ldap.make({
+      url: sites.map(({ relay }) => relay.url),
+      base,
+      bindDn,
+      password: Redacted.make(password),
+      searchAttributes: ["uid"],
+      startTls: true,
+      tls: { ca },
+      connectTimeout: "1 second",
+      timeout: "2 seconds",
+      pool: { max: poolMax, maxLifetime: "10 seconds" }
+    })
+    const { runUntil, tally } = makeWorkload(ldap, ledger, `dn:${bindDn}`)
+    const breaker = yield* Effect.fork(injectFaults(sites, options.faultSeconds, faults))
+    for (let round = 1; round <= rounds; round++) {
+      yield* runUntil((options.operations * round) / rounds)
+      const sample = { heap: liveBytes(), sockets: sockets.open() }
+      samples.push(sample)
+      console.log(`${tally.operations} operations: heap ${mebibytes(sample.heap)}, ${sample.sockets} sockets`)
+    }
+    yield* Fiber.interrupt(breaker)
+    return tally
+  }).pipe(Effect.scoped)
+
+  const seconds = ((yield* Clock.currentTimeMillis) - startedAt) / 1000
+  const socketsLeft = sockets.open()
+  const { contradicted, diverged } = yield* Effect.promise(() => audit(servers, ledger))
+  console.log(`
+Operations: ${tally.operations} in ${seconds.toFixed(0)} s (${listed(tally.kinds)})
+Faults: ${listed(faults)}
+Failed operations: ${listed(tally.failures)}
+Wrong answers: ${tally.wrongAnswers}
+Acknowledged writes: ${ledger.acknowledged}
+Entries that contradict what the client reported: ${contradicted.length}
+Entries on which the two servers still differ: ${diverged}
+Heap growth: ${mebibytes(heapGrowth(samples))}
+Sockets: ${sockets.opened()} opened, ${socketsLeft} left`)
+  // Logins have a pool of their own.
+  return complaints({ ...tally, samples, socketLimit: 2 * poolMax, socketsLeft, contradicted })
+})
+
+const found = await soak.pipe(
+  Effect.scoped,
+  Effect.withRandom(Random.make(options.seed)),
+  Effect.timeoutTo({
+    duration: `${options.maxMinutes} minutes`,
+    onSuccess: (list) => list,
+    onTimeout: () => [`It did not finish within ${options.maxMinutes} minutes.`]
+  }),
+  Effect.runPromise
+)
+console.log(found.length === 0 ? "PASSED" : `FAILED\n${found.join("\n")}`)
+process.exitCode = found.length === 0 ? 0 : 1

@@ -1,0 +1,28 @@
+import { parseArgs } from "node:util"
+
+const usage = "Usage: npm run soak -- [--operations 1000000] [--fault-seconds 3] [--max-minutes 60] [--seed 1]"
+
+/** Ends the process with the usage if the arguments are wrong. */
+export const readOptions = (args: Array<string>) => {
+  try {
+    const text = { type: "string" } as const
+    const { values } = parseArgs({
+      args,
+      options: { operations: text, "fault-seconds": text, "max-minutes": text, seed: text }
+    })
+    const positive = (name: keyof typeof values, otherwise: number): number => {
+      const value = Number(values[name] ?? otherwise)
+      if (value > 0 && value <= 1e9) return value
+      throw new Error(`--${name} takes a number above 0, up to 1e9.`)
+    }
+    return {
+      operations: Math.ceil(positive("operations", 1_000_000)),
+      faultSeconds: positive("fault-seconds", 3),
+      maxMinutes: positive("max-minutes", 60),
+      seed: positive("seed", 1)
+    }
+  } catch (error) {
+    console.error(`${(error as Error).message}\n${usage}`)
+    return process.exit(2)
+  }
+}

@@ -1,0 +1,61 @@
+import { expect } from "@effect/vitest"
+import { Chunk, Effect, Fiber, Option, Stream } from "effect"
+import { connect, sharedSlapd, until } from "../support/directory.js"
+import type { Relay } from "../support/relay.js"
+import { defaultSeed } from "../support/slapd.js"
+import { tidyTest, watchedRelay } from "./leaks.js"
+import { alice, crowd, people } from "./rig.js"
+
+// 64 MiB, well above what the client reads ahead and the kernel holds.
+const count = 512
+const entryBytes = 2 ** 17
+const heavy = (n: number) =>
+  `\ndn: cn=h${n},${people}\nobjectClass: person\ncn: h${n}\nsn: Crowd\ndescription: ${"x".repeat(entryBytes)}\n`
+const slapd = sharedSlapd(() => ({ ldif: defaultSeed + Array.from({ length: count }, (_, n) => heavy(n)).join("") }))
+const most = (count * entryBytes) / 2
+
+/** Waits until nothing has passed the relay for a while. */
+const standstill = (relay: Relay) => {
+  let last = { bytes: -1, at: 0 }
+  return until(() => {
+    if (relay.bytesToClient !== last.bytes) last = { bytes: relay.bytesToClient, at: performance.now() }
+    return performance.now() - last.at > 300
+  })
+}
+
+for (const pageSize of [0, 16]) {
+  tidyTest(`a consumer that pauses stops the flow, and is not timed out (page size ${pageSize})`, () =>
+    Effect.gen(function* () {
+      const relay = yield* watchedRelay(slapd.port)
+      const ldap = yield* connect(slapd, { url: relay.url })
+      const pull = yield* Stream.toPull(ldap.searchStream({ ...crowd, pageSize, timeout: "1 second" }))
+      let seen = Chunk.size(yield* pull)
+      yield* Effect.zip(standstill(relay), Effect.sleep("1100 millis"), { concurrent: true })
+      expect(relay.bytesToClient).toBeLessThan(most)
+      expect(Option.isSome(yield* ldap.get(alice))).toBe(true)
+      const end = yield* Effect.flip(Effect.forever(Effect.map(pull, (chunk) => (seen += chunk.length))))
+      expect([end, seen]).toEqual([Option.none(), count])
+    })
+  )
+}
+
+tidyTest("a slow consumer is not read into memory because another scan waits its turn", () =>
+  Effect.gen(function* () {
+    const relay = yield* watchedRelay(slapd.port)
+    const ldap = yield* connect(slapd, { url: relay.url, pool: { max: 1 } })
+    let seen = 0
+    const slowly = () =>
+      Effect.delay(
+        Effect.sync(() => seen++),
+        "40 millis"
+      )
+    const first = yield* Effect.fork(Stream.runForEach(ldap.searchStream({ ...crowd, pageSize: 16 }), slowly))
+    yield* until(() => seen > 0)
+    const second = yield* Effect.fork(Stream.runDrain(ldap.searchStream({ filter: "(uid=alice)" })))
+    yield* until(() => seen > 40)
+    const read = relay.bytesToClient
+    yield* Fiber.interrupt(first)
+    yield* Fiber.join(second)
+    expect(read).toBeLessThan(most)
+  })
+)
