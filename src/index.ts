@@ -34,6 +34,7 @@ export * from "./errors/schema.js"
 export * from "./errors/sync.js"
 export * from "./errors/tooManyResults.js"
 export * from "./errors/transport.js"
+export * from "./errors/watch.js"
 
 export * from "./services/batch.js"
 export * from "./services/connectionOptions.js"
@@ -43,6 +44,7 @@ export * from "./services/LdapConnection.js"
 export * from "./services/LdapExpress.js"
 export * from "./services/requests.js"
 export * from "./services/typed.js"
+export * from "./services/watch.js"
 
 /** The layers that provide the services. */
 export * as Ldap from "./layers/Ldap.js"

@@ -21,6 +21,7 @@ import type {
   SearchResult,
   ServerInfo
 } from "./requests.js"
+import type { WatchError, WatchEvent, WatchOptions } from "./watch.js"
 
 /** The whole protocol, over a pool of connections. Interrupting an operation abandons its request. */
 export interface LdapConnectionService {
@@ -32,6 +33,11 @@ export interface LdapConnectionService {
   readonly searchPage: (
     options: Omit<SearchOptions, "sizeLimit" | "pageSize"> & PageSelection
   ) => Effect.Effect<Page, Errors.SearchError>
+  /**
+   * The entries of a search and then every change to them, at least once, by RFC 4533 or DirSync. It runs on a
+   * connection of its own, and resumes by itself when that is lost.
+   */
+  readonly watch: (options: WatchOptions) => Stream.Stream<WatchEvent, WatchError>
 
   /** Creates an entry, without the operational attributes that a search or a dump brought along. */
   readonly add: (entry: Entry, options?: RequestOptions) => Effect.Effect<Acknowledgement, Errors.AddError>

@@ -11,6 +11,7 @@ import { type Settings, toSettings } from "../connect/settings.js"
 import { connectedPool } from "../pool/make.js"
 import { makeSchemaReader } from "../schemaReader.js"
 import { requireEntry, validating } from "../validate.js"
+import { watch } from "../watch/watch.js"
 import { rootDse, server } from "./about.js"
 import { compare } from "./compare.js"
 import { extended, modifyPassword, whoAmI } from "./extended.js"
@@ -49,6 +50,7 @@ export const makeConnection = (
       search: (options) => routed((route) => search(route, options)),
       searchStream: (options) => routedStream((route) => searchStream(route, options)),
       searchPage: (options) => routed((route) => searchPage(route, options)),
+      watch: (options) => routedStream((route) => watch(route, options)),
       add: (entry, options) => routed((route) => write(route, () => Change.add(requireEntry(entry)), options)),
       modify: (dn, steps, options) => routed((route) => write(route, () => Change.modify(dn, steps), options)),
       delete: (dn, options) => routed((route) => write(route, () => Change.delete(dn), options)),

@@ -1,0 +1,105 @@
+// The controls and messages of content synchronization (RFC 4533) and of Active Directory's DirSync.
+import type { RawControl } from "../errors/resultError.js"
+import { BerFault, encodeSequence, Reader, Tag } from "../model/ber.js"
+import { Oid } from "../model/oids.js"
+import type { Part } from "./replies.js"
+
+const syncStateOid = "1.3.6.1.4.1.4203.1.9.1.2"
+const syncInfoOid = "1.3.6.1.4.1.4203.1.9.1.4"
+const refreshAndPersist = 3
+const states = ["present", "add", "modify", "delete"] as const
+const InfoTag = { newCookie: 0x80, refreshDelete: 0xa1, refreshPresent: 0xa2, idSet: 0xa3 } as const
+
+/** What the server said, in one form whether it came with an entry or in an intermediate response. */
+export type SyncMessage = { readonly token: Buffer | undefined } & (
+  | { readonly kind: "entry"; readonly id: string; readonly entry: Extract<Part, { kind: "entry" }>["entry"] }
+  | { readonly kind: "present" | "delete"; readonly ids: ReadonlyArray<string> }
+  | { readonly kind: "phaseEnd"; readonly listedPresent: boolean; readonly refreshDone: boolean }
+  | { readonly kind: "token" }
+)
+
+/** Throws a BerFault. The text is made in one piece, since a sum of slices would take several times the memory. */
+export const formatUuid = (bytes: Uint8Array): string => {
+  if (bytes.length !== 16) throw new BerFault("an entry's UUID is not 16 bytes long")
+  const hex = Buffer.from(bytes).toString("hex")
+  return [hex.slice(0, 8), hex.slice(8, 12), hex.slice(12, 16), hex.slice(16, 20), hex.slice(20)].join("-")
+}
+
+/** Windows keeps the first three fields of a GUID with their low bytes first. */
+export const formatGuid = (bytes: Uint8Array): string =>
+  formatUuid(bytes.map((_, at) => bytes[[3, 2, 1, 0, 5, 4, 7, 6][at] ?? at]))
+
+export const syncRequest = (token: Uint8Array | undefined): RawControl => ({
+  oid: Oid.syncRequest,
+  critical: true,
+  value: encodeSequence((writer) => {
+    writer.writeEnumeration(refreshAndPersist)
+    if (token) writer.writeValue(token)
+  })
+})
+
+const valueOf = (controls: ReadonlyArray<RawControl>, oid: string, name: string): Reader => {
+  const value = controls.find((control) => control.oid === oid)?.value
+  if (value === undefined) throw new BerFault(`the ${name} control is missing`)
+  return new Reader(value).sequence()
+}
+
+const nonEmpty = (token: Buffer): Buffer | undefined => (token.length > 0 ? token : undefined)
+
+const readToken = (fields: Reader): Buffer | undefined =>
+  fields.peek() === Tag.octets ? nonEmpty(fields.octets()) : undefined
+
+const readInfo = (value: Reader): SyncMessage => {
+  const tag = value.peek()
+  if (tag === InfoTag.newCookie) return { kind: "token", token: nonEmpty(value.octets(tag)) }
+  if (tag !== InfoTag.refreshDelete && tag !== InfoTag.refreshPresent && tag !== InfoTag.idSet) {
+    throw new BerFault("a sync info message is of no known kind")
+  }
+  const fields = value.sequence(tag)
+  const token = readToken(fields)
+  const flag = fields.peek() === Tag.boolean ? fields.boolean() : undefined
+  if (tag !== InfoTag.idSet) {
+    return { kind: "phaseEnd", token, listedPresent: tag === InfoTag.refreshPresent, refreshDone: flag ?? true }
+  }
+  const ids = fields.sequence(Tag.set).all((set) => formatUuid(set.octets()))
+  return { kind: flag ? "delete" : "present", token, ids }
+}
+
+/** Undefined for a reply that says nothing about this server's entries. Throws a BerFault. */
+export const readSyncMessage = (part: Part): SyncMessage | undefined => {
+  if (part.kind === "reference") return undefined
+  if (part.kind === "intermediate") {
+    return part.oid === syncInfoOid ? readInfo(new Reader(part.value ?? new Uint8Array())) : undefined
+  }
+  const fields = valueOf(part.controls, syncStateOid, "sync state")
+  const state = states[fields.integer(Tag.enumerated)]
+  if (state === undefined) throw new BerFault("an entry has no known sync state")
+  const id = formatUuid(fields.octets())
+  const token = readToken(fields)
+  return state === "add" || state === "modify"
+    ? { kind: "entry", token, id, entry: part.entry }
+    : { kind: state, token, ids: [id] }
+}
+
+const dirSyncPageBytes = 2 ** 20
+
+/** It sets no flag: with "object security" an ordinary account is let in, and is never told of a delete. */
+export const dirSyncRequest = (token: Uint8Array | undefined): RawControl => ({
+  oid: Oid.dirSync,
+  critical: true,
+  value: encodeSequence((writer) => {
+    writer.writeInt(0)
+    writer.writeInt(dirSyncPageBytes)
+    writer.writeValue(token ?? "")
+  })
+})
+
+/** Throws a BerFault. */
+export const readDirSyncResult = (
+  controls: ReadonlyArray<RawControl>
+): { readonly more: boolean; readonly token: Buffer } => {
+  const fields = valueOf(controls, Oid.dirSync, "DirSync")
+  const more = fields.integer() !== 0
+  fields.integer()
+  return { more, token: fields.octets() }
+}
