@@ -67,7 +67,8 @@ Model.make({ objectClasses: [], fields: { dn: Model.required(Codec.Text) } })
 // @ts-expect-error a codec reads text or bytes
 Model.required(Schema.Number)
 
-declare const account: Model.Type<Model.Merged<typeof Models.InetOrgPerson, typeof Models.PosixAccount>>
+export const Account = Model.merge(Models.InetOrgPerson, Models.PosixAccount)
+declare const account: Model.Type<typeof Account>
 expectTypeOf(account.uidNumber).toEqualTypeOf<number>()
 expectTypeOf(account.uid).toEqualTypeOf<readonly [string, ...Array<string>]>()
 expectTypeOf(account.postalAddress).toEqualTypeOf<ReadonlyArray<ReadonlyArray<string>>>()
