@@ -1,5 +1,6 @@
 import { type Value, valueFromBytes } from "../model/value.js"
 import type { Block } from "./blocks.js"
+import { longestName, nameTooLong } from "./limits.js"
 import { dash, type Name, type Names } from "./names.js"
 
 /** Where a line is, with what an error needs to show it. */
@@ -127,6 +128,7 @@ export class Lines {
     if (kind === "<") this.fail("only attributes and controls can take their value from a URL")
     const value = this.value()
     if (typeof value !== "string") this.fail("the base64 does not hold UTF-8 text")
+    if (value.length > longestName) this.fail(nameTooLong)
     if (kind === ":") return value
     let start = 0
     let end = value.length

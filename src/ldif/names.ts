@@ -1,4 +1,5 @@
 import { isAttributeName, nameKey } from "../model/attribute.js"
+import { longestName, mostNames } from "./limits.js"
 
 /** What all spellings of a name share. */
 interface Slot {
@@ -20,8 +21,6 @@ export class Name {
 }
 
 export const dash = new Name("-", "-")
-
-const mostNames = 10_000
 
 /** The names that a file has used, so that each is checked once and all its records share one string. */
 export class Names {
@@ -58,7 +57,7 @@ export class Names {
   }
 
   private learn(written: string): Name | undefined {
-    if (!isAttributeName(written)) return undefined
+    if (written.length > longestName || !isAttributeName(written)) return undefined
     // A slice would keep its whole record alive.
     const spelling = Buffer.from(written).toString()
     const key = nameKey(spelling)

@@ -3,6 +3,7 @@ import { quote } from "../errors/attempt.js"
 import { InvalidLdif } from "../errors/ldif.js"
 import { asBuffer, type Value } from "../model/value.js"
 import { type Block, BlockSplitter } from "./blocks.js"
+import { defaultMaxRecordSize, highestMaxRecordSize } from "./limits.js"
 import { LineFault, Lines, type Place, type Source } from "./lines.js"
 import { maskedLine } from "./masking.js"
 import { Names } from "./names.js"
@@ -10,10 +11,6 @@ import type { ParseOptions } from "./options.js"
 import { type LdifRecord, readRecord } from "./records.js"
 import { encodingNamed, Transcoder } from "./transcoder.js"
 
-const mebibyte = 2 ** 20
-const defaultMaxRecordSize = 256 * mebibyte
-/** A record becomes one string, and V8's hold 512 MiB. */
-const highestMaxRecordSize = 500 * mebibyte
 const sliceSize = 64 * 1024
 
 /** A sound record that waits for the values of its URLs. */

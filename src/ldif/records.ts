@@ -4,6 +4,7 @@ import { checkChange, checkDn, checkRdn, isOid } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import { type Value, valueToBytes, valueToText } from "../model/value.js"
+import { longestName } from "./limits.js"
 import type { Lines } from "./lines.js"
 
 /** One record of a file: an entry, or a change. */
@@ -55,7 +56,7 @@ const readControl = (lines: Lines): Control => {
   const text = valueToText(lines.value())
   const colon = text.indexOf(":")
   const [oid, critical = "false", extra] = (colon < 0 ? text : text.slice(0, colon)).trim().toLowerCase().split(/ +/, 3)
-  if (!isOid(oid) || !["true", "false"].includes(critical) || extra !== undefined) {
+  if (oid.length > longestName || !isOid(oid) || !["true", "false"].includes(critical) || extra !== undefined) {
     lines.fail('a control is a numeric OID, then "true" or "false" if any, then a colon and its value if any')
   }
   const value = colon < 0 ? undefined : valueToBytes(lines.valueAfter(text, colon, text.length))
@@ -77,7 +78,7 @@ const readModification = (lines: Lines): Modification => {
   for (let name = lines.next(); name && name.key !== "-"; name = lines.next()) {
     if (name.key === "dn") lines.fail(secondDn)
     if (name.key !== key) lines.fail(`expected a value of the attribute that line ${place.line} names, or a dash`)
-    values.push(lines.value())
+    values.push(operation === "increment" ? valueToText(lines.value()).trim() : lines.value())
   }
   const modification = { operation, attribute, values }
   const fault = checkChange(Change.modify("", [modification]))

@@ -6,6 +6,7 @@ import type { Control } from "../model/controlValue.js"
 import { isExtendedDn, readDn, writeDn } from "../model/dnSyntax.js"
 import { EntryValue } from "../model/entryValue.js"
 import { type Value, valueFault, valueToBytes } from "../model/value.js"
+import { longestName, mostNames, nameTooLong } from "./limits.js"
 import type { FormatOptions } from "./options.js"
 import type { LdifRecord } from "./records.js"
 
@@ -14,7 +15,6 @@ export type WriteError = InvalidDn | InvalidEntry | InvalidConfig
 
 const defaultWrap = 78
 const widestUnwrapped = 40
-const mostNames = 10_000
 
 /** Printable ASCII that starts with no blank, colon or "<", and ends with no blank. */
 const plainValue = /^[!-9;=-~](?:[ -~]*[!-~])?$/
@@ -97,8 +97,9 @@ export class Writer {
 
   private dnLine(keyword: string, dn: string): string {
     const style = this.options.dn
-    if (style === "base64" && dn !== "") return this.line(keyword + inBase64(dn))
-    return this.line(keyword + valueSpec(style === "canonical" ? canonicalDn(dn) : dn))
+    const text = style === "canonical" ? canonicalDn(dn) : dn
+    if (text.length > longestName) throw new InvalidEntry({ dn: this.dn, reason: nameTooLong })
+    return this.line(keyword + (style === "base64" && text !== "" ? inBase64(text) : valueSpec(text)))
   }
 
   private refuse(attribute: string, reason: string): never {
@@ -109,6 +110,7 @@ export class Writer {
   private name(name: string): string {
     const known = this.names.get(name)
     if (known !== undefined) return known
+    if (String(name).length > longestName) this.refuse(name, nameTooLong)
     if (!isAttributeName(name)) this.refuse(name, "it is not an attribute name")
     if (nameKey(name) === "dn") this.refuse(name, "in LDIF that name starts a new record")
     const written = this.options.lowercase ? name.toLowerCase() : name

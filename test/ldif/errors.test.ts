@@ -75,6 +75,15 @@ describe("InvalidLdif", () => {
     expect([error.stack, JSON.stringify(error), inspect(error, { depth: 9 })].join()).not.toContain("hunter2")
   })
 
+  it.each([
+    ["a DN", "dn: o=x", ",o=x", ""],
+    ["an attribute", "dn: o=x\na", ";b", ": c"],
+    ["a modified attribute", `${modify}delete: a`, ";b", ""],
+    ["an OID", "dn: o=x\ncontrol: 1", ".1", "\nchangetype: delete"]
+  ])("refuses %s of megabytes, and quotes only its start", (_, before, repeated, after) => {
+    expect(refusal(before + repeated.repeat(5_000_000) + after).text).toHaveLength(200)
+  })
+
   it.each([{ encoding: "klingon" }, { maxRecordSize: NaN }, { maxRecordSize: 2 ** 30 }])("refuses %j", (options) => {
     expect(refusal(Buffer.from("dn: o=x"), options).message).toContain(`\`${Object.keys(options)[0]}\``)
   })

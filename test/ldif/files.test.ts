@@ -101,7 +101,7 @@ describe.each([{ append: false }, { append: true }])("writeFile with %j", (optio
     inFolder((at) =>
       Effect.gen(function* () {
         fs.symlinkSync("file", at("link"))
-        for (const _ of [1, 2]) yield* Ldif.writeFile(at("link"), one, { ...options, version: true })
+        yield* Effect.repeatN(Ldif.writeFile(at("link"), one, { ...options, version: true }), 1)
         expect(fs.lstatSync(at("link")).isSymbolicLink()).toBe(true)
         expect(textOf(at("file"))).toBe(`version: 1\n\n${"dn: o=new\n\n".repeat(options.append ? 2 : 1)}`)
       })

@@ -92,6 +92,7 @@ describe("a record that cannot be written", () => {
     ["a value that is none", entry({ a: NaN }), "InvalidEntry"],
     ["an add of no values", Change.modify(dn, [{ operation: "add", attribute: "a" }]), "InvalidEntry"],
     ["something that is no record", null as never, "InvalidEntry"],
+    ["a DN too long to read back", Entry.make(`o=${"x".repeat(70_000)}`), "InvalidEntry"],
     ["a malformed DN", Entry.make("x\n"), "InvalidDn"],
     [
       "a malformed OID",

@@ -70,7 +70,7 @@ describe("entries", () => {
 
 describe("changes", () => {
   it("reads every kind of modification, and a modify without its last dash", () => {
-    const body = "add: a\nA: 1\na: 2\n-\ndelete: b\n-\nreplace: c\n-\nreplace: d\nd:\n-\nincrement: e\ne: -1"
+    const body = "add: a\nA: 1\na: 2\n-\ndelete: b\n-\nreplace: c\n-\nreplace: d\nd:\n-\nincrement: e\ne: -1 "
     expectRecords(record(`changetype: modify\n${body}`), [
       Change.modify(dn, [
         { operation: "add", attribute: "a", values: [1, 2] },
