@@ -52,6 +52,8 @@ export class Session {
   private readonly entries = new EntryDecoder()
   private outbox: Array<{ readonly bytes: Buffer; readonly ticket?: Ticket }> = []
   private issued = 0
+  /** The ids of requests given up, and of their abandons, that the server may still have in its queue. */
+  private givenUp: Array<number> = []
 
   constructor(
     readonly socket: Socket,
@@ -68,6 +70,11 @@ export class Session {
     return this.held.size > 0 && this.held.size === this.pending.size
   }
 
+  /** How many messages may still wait at the server although no reply to them is awaited. */
+  get debt(): number {
+    return this.givenUp.length
+  }
+
   /** Must not be called once there is a `fault`. */
   send(request: Request, controls: ReadonlyArray<RawControl>, listener: Listener): Ticket {
     const ticket: Ticket = { id: this.nextId(), request, listener, sent: false }
@@ -78,14 +85,16 @@ export class Session {
     return ticket
   }
 
-  /** Its listener hears no more. */
-  abandon(ticket: Ticket): void {
+  /** Its listener hears no more. The server is told so, unless the caller is about to close the connection anyway. */
+  abandon(ticket: Ticket, tellServer: boolean = true): void {
     if (!this.forget(ticket)) return
     if (!ticket.sent) this.outbox = this.outbox.filter((item) => item.ticket !== ticket)
     // A bind cannot be abandoned, and leaves the connection's identity unknown.
     else if (ticket.request.tag === Op.bind) this.end({ kind: "lost", reason: "a bind was given up" })
+    else if (!tellServer) this.givenUp.push(ticket.id)
     else {
       const id = this.nextId()
+      this.givenUp.push(ticket.id, id)
       const request = abandon(ticket.id)
       ticket.listener.trace?.(`> #${id} ${request.describe()}`)
       this.post(encodeMessage(id, request, []))
@@ -180,6 +189,8 @@ export class Session {
     if (!fits) throw new BerFault(`message ${reply.id} answers another kind of request`)
     if (reply.kind !== "result") return listener.onPart?.(reply)
     this.forget(ticket)
+    // A server takes requests from its queue in order, so all before this one have left it.
+    if (this.givenUp.length > 0) this.givenUp = this.givenUp.filter((id) => id > reply.id)
     listener.onResult(reply)
   }
 

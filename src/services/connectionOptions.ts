@@ -36,7 +36,7 @@ export interface Credentials {
 
 /** The bounds of the pool. */
 export interface PoolOptions {
-  /** The most connections, 4 by default. Logins have as many again of their own. */
+  /** The most connections, 4 by default. Logins have connections of their own. */
   readonly max?: number | undefined
   /** The most requests that wait for an answer on one connection, 64 by default. */
   readonly maxInFlight?: number | undefined

@@ -4,7 +4,8 @@ import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
-import type { Operation } from "../../errors/attempt.js"
+import { describeCause, type Operation } from "../../errors/attempt.js"
+import { InvalidEntry } from "../../errors/input.js"
 import { dnKey } from "../../model/dnKey.js"
 import type { BatchOptions, BatchResult, Failure, Outcome } from "../../services/batch.js"
 import type { ItemError, WriteError } from "../../services/errors.js"
@@ -29,12 +30,10 @@ const orFailing = <A>({ operation }: Verb<A>, item: A, build: () => Job): Job =>
   try {
     return build()
   } catch (error) {
-    if (!isInputError(error)) throw error
-    const dn = Predicate.hasProperty(item, "dn") ? item.dn : item
-    return {
-      attempt: { operation, dn: typeof dn === "string" ? dn : undefined },
-      run: Effect.fail(error as WriteError)
-    }
+    const named = Predicate.hasProperty(item, "dn") ? item.dn : item
+    const dn = typeof named === "string" ? named : ""
+    const fault = isInputError(error) ? error : new InvalidEntry({ dn, reason: describeCause(error) })
+    return { attempt: { operation, dn }, run: Effect.fail(fault as WriteError) }
   }
 }
 

@@ -38,7 +38,7 @@ export class Window<A> {
   private readonly slots: Array<Slot<A>> = []
   /** By position, so that with a concurrency of 1 they run exactly in order. */
   private readonly ready: Array<Slot<A>> = []
-  private readonly running = new Set<Fiber.RuntimeFiber<unknown, WriteError>>()
+  private readonly running = new Set<Fiber.RuntimeFiber<Exit.Exit<unknown, WriteError>>>()
   private readonly conflicts = new Conflicts<Slot<A>>()
   private readonly brakes: Brakes
   private backlog: ReadonlyArray<A> = []
@@ -136,9 +136,11 @@ export class Window<A> {
     const { attempt, run } = slot.job
     const refusal = this.brakes.refusal(attempt, slot.footprint)
     if (refusal) return this.settle(slot, refusal)
-    const fiber = Runtime.runFork(this.runtime, Effect.interruptible(run))
+    // As an Exit, or the runtime would log each failed item as an unhandled error.
+    const fiber = Runtime.runFork(this.runtime, Effect.exit(Effect.interruptible(run)))
     this.running.add(fiber)
-    fiber.addObserver((exit) => {
+    fiber.addObserver((ended) => {
+      const exit = Exit.flatten(ended)
       this.running.delete(fiber)
       if (Exit.isSuccess(exit)) this.settle(slot)
       else {

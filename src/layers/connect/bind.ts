@@ -10,6 +10,7 @@ import type { SaslMechanism } from "../../services/connectionOptions.js"
 import { ask, type Line } from "./ask.js"
 import { bindError } from "./bindResult.js"
 import { currentPassword } from "./credentials.js"
+import { unlessJustRefused } from "./refusals.js"
 import type { Settings } from "./settings.js"
 
 export type BindFailure = ResultErrorOf<"bind"> | ConnectionFailed | ProtocolViolation | InvalidConfig
@@ -36,14 +37,27 @@ const saslBind = (line: Line, mechanism: SaslMechanism): Effect.Effect<void, Bin
     return yield* violation(`the exchange did not end in ${mostSaslSteps} steps`)
   })
 
-/** Binds even when anonymous: the answer shows that there is an LDAP server at the other end. */
-export const bind = (line: Line, settings: Settings, allowMustChange: boolean): Effect.Effect<void, BindFailure> =>
+const simpleBind = (
+  line: Line,
+  settings: Settings,
+  password: string,
+  allowMustChange: boolean
+): Effect.Effect<void, BindFailure> =>
   Effect.gen(function* () {
-    const { bindDn: dn = "", password: source, sasl } = settings.credentials
-    if (sasl) return yield* saslBind(line, sasl)
-    const password = source === undefined ? "" : yield* currentPassword(source)
+    const { bindDn: dn = "" } = settings.credentials
     const result = yield* ask(line, "bind", Requests.simpleBind(dn, password), dn === "" ? [] : [passwordPolicy])
     const error = bindError(result, { dn, password, allowMustChange })
     const harmless = dn === "" && settings.anonymousBindOptional && error?._tag === "InappropriateAuthentication"
     if (error && !harmless) return yield* error
+  })
+
+/** Binds even when anonymous: the answer shows that there is an LDAP server at the other end. */
+export const bind = (line: Line, settings: Settings, allowMustChange: boolean): Effect.Effect<void, BindFailure> =>
+  Effect.gen(function* () {
+    const { credentials } = settings
+    const password = credentials.password === undefined ? "" : yield* currentPassword(credentials.password)
+    const attempt = credentials.sasl
+      ? saslBind(line, credentials.sasl)
+      : simpleBind(line, settings, password, allowMustChange)
+    yield* unlessJustRefused(credentials, password, attempt)
   })

@@ -7,11 +7,18 @@ import type { Line } from "./ask.js"
 import { type BindMode, type OpenFailure, openLine } from "./open.js"
 import type { Settings } from "./settings.js"
 
+/** A server to try before the others, or instead of them. */
+export interface Wish {
+  readonly first?: Endpoint | undefined
+  readonly only?: Endpoint | undefined
+}
+
 /** Opens a line to the first server that will have it, and hands it to `keep`. */
-export type Dial = (keep: (line: Line) => void) => Effect.Effect<void, OpenFailure>
+export type Dial = (wish: Wish, keep: (line: Line) => void) => Effect.Effect<void, OpenFailure>
 
 /** A server that was slow to fail goes last for this long, so that each new connection does not wait for it again. */
 const penaltyMillis = 30_000
+const penalisedUntil = new WeakMap<Endpoint, number>()
 
 /** Faults of one server. Any other, above all a refused bind, would only be repeated and count towards a lockout. */
 const serverFaults: ReadonlyArray<OpenFailure["_tag"]> = [
@@ -38,23 +45,24 @@ const allFailed = (failures: ReadonlyArray<readonly [Endpoint, OpenFailure]>): O
 
 export const makeDial = (settings: Settings, mode: BindMode): Dial => {
   const { endpoints } = settings
-  const penalisedUntil = new Map<Endpoint, number>()
   let turn = 0
 
-  const order = (): ReadonlyArray<Endpoint> => {
-    const first = settings.roundRobin ? turn++ % endpoints.length : 0
+  const order = (wish: Wish): ReadonlyArray<Endpoint> => {
+    if (wish.only) return [wish.only]
+    const first = wish.first ? endpoints.indexOf(wish.first) : settings.roundRobin ? turn++ % endpoints.length : 0
     const penalty = (endpoint: Endpoint): number => Number((penalisedUntil.get(endpoint) ?? 0) > performance.now())
     return [...endpoints.slice(first), ...endpoints.slice(0, first)].sort((a, b) => penalty(a) - penalty(b))
   }
 
-  return (keep) =>
+  return (wish, keep) =>
     Effect.gen(function* () {
       const failures: Array<readonly [Endpoint, OpenFailure]> = []
-      for (const endpoint of order()) {
+      for (const endpoint of order(wish)) {
         const startedAt = performance.now()
         const outcome = yield* Effect.either(openLine(endpoint, settings, mode, keep))
         if (Either.isRight(outcome)) return
-        if (!serverFaults.includes(outcome.left._tag)) return yield* outcome.left
+        const unansweredLogin = outcome.left._tag === "ConnectionFailed" && !outcome.left.transient
+        if (unansweredLogin || !serverFaults.includes(outcome.left._tag)) return yield* outcome.left
         failures.push([endpoint, outcome.left])
         const now = performance.now()
         if (now - startedAt > settings.connectTimeout / 2) penalisedUntil.set(endpoint, now + penaltyMillis)

@@ -2,10 +2,12 @@ import * as Effect from "effect/Effect"
 import { connect, type Socket } from "node:net"
 import { describeCause } from "../../errors/attempt.js"
 import { ConnectionFailed, type TlsFailed } from "../../errors/transport.js"
+import { present } from "../../model/Filter.js"
+import { search } from "../../protocol/requests.js"
 import { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import { onLiveClock } from "../liveClock.js"
-import type { Line } from "./ask.js"
+import { ask, type Line } from "./ask.js"
 import { bind, type BindFailure } from "./bind.js"
 import { type Settings, usesTls } from "./settings.js"
 import { handshake, requestStartTls } from "./tls.js"
@@ -27,6 +29,18 @@ const dial = ({ scheme, host, port }: Endpoint, { keepAlive, localAddress, famil
         ...(family !== undefined && { family })
       })
 
+/** A user's bind is sent only once, so the server must first show that it answers at all. Any answer will do. */
+const probe = search({
+  base: "",
+  scope: "base",
+  derefAliases: "never",
+  sizeLimit: 0,
+  timeLimitSeconds: 0,
+  typesOnly: false,
+  filter: present("objectClass"),
+  attributes: ["1.1"]
+})
+
 const unreachable = (url: string, cause: unknown): ConnectionFailed =>
   new ConnectionFailed({ url, reason: describeCause(cause), cause, transient: true })
 
@@ -44,6 +58,7 @@ export const openLine = (
     const { url } = endpoint
     let socket: Socket | undefined
     let kept = false
+    let loginSent = false
     const steps = Effect.gen(function* () {
       const plain = yield* Effect.async<Socket, ConnectionFailed>((resume) => {
         try {
@@ -57,6 +72,8 @@ export const openLine = (
       if (settings.startTls && endpoint.scheme === "ldap") yield* requestStartTls(plain, endpoint, settings)
       const transport = usesTls(settings, endpoint) ? yield* handshake(plain, endpoint, settings) : plain
       const line = { session: new Session(transport, settings.maxMessageSize), endpoint }
+      if (mode !== "lenient" && transport === plain && settings.endpoints.length > 1) yield* ask(line, "search", probe)
+      loginSent = mode === "strict"
       if (mode !== "none") yield* bind(line, settings, mode === "lenient")
       const { fault } = line.session
       if (fault) return yield* unreachable(url, fault.reason)
@@ -69,6 +86,10 @@ export const openLine = (
       Effect.interruptible,
       Effect.timeoutFail({ duration: settings.connectTimeout, onTimeout }),
       onLiveClock,
+      // A user's bind that got no answer may still have counted towards a lockout, so no other server is tried.
+      Effect.mapError((error) =>
+        loginSent && error._tag === "ConnectionFailed" ? new ConnectionFailed({ ...error, transient: false }) : error
+      ),
       Effect.onError(() => Effect.sync(() => kept || socket?.destroy())),
       Effect.catchIf(
         () => kept,

@@ -46,7 +46,7 @@ const describeLink = ({ endpoint, session: { socket } }: Link): ServerInfo => ({
     socket instanceof TLSSocket
       ? {
           protocol: socket.getProtocol() ?? "",
-          cipher: socket.getCipher().name,
+          cipher: socket.getCipher()?.name,
           peerCertificate: socket.getPeerCertificate()
         }
       : undefined

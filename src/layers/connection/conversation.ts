@@ -68,7 +68,7 @@ export abstract class Conversation implements Claim, Listener {
     if (link === undefined) return
     if (ticket) {
       this.reachedServer ||= ticket.sent
-      link.session.abandon(ticket)
+      this.call.pool.abandon(link, ticket)
     }
     this.call.pool.release(link, this)
   }

@@ -16,8 +16,8 @@ export interface Query {
   readonly options: CallOptions
   /** 0 for no paging. */
   readonly pageSize: number
-  /** Whether the caller chose the page size, which is then used as it is or not at all. */
-  readonly pageSizeGiven: boolean
+  /** Its claim to a connection's paging state, unless it is streamed. */
+  readonly lease: Claim["lease"]
   readonly prefer: Claim["prefer"]
   readonly onReference: SearchOptions["onReference"]
 }
@@ -37,13 +37,17 @@ export const toQuery = (settings: Settings, search: SearchOptions): Query => {
   const options = toCallOptions(settings, search)
   const scope = oneOf("scope", search.scope ?? "sub", scopes)
   const pageSize = integer("pageSize", search.pageSize ?? defaultPageSize, 0)
+  const stepped = options.controls.some(({ oid }) => ownPaging.includes(oid))
+  const paged = pageSize > 0 && scope !== "base" && !stepped
+  const sizeLimit = integer("sizeLimit", search.sizeLimit ?? 0, 0)
+  const fitsOnePage = sizeLimit > 0 && sizeLimit < pageSize
   const selected = attributes === undefined ? [] : attributeSelectors("attributes", attributes)
   return {
     fields: {
       base,
       scope,
       derefAliases: oneOf("derefAliases", search.derefAliases ?? "never", aliasModes),
-      sizeLimit: integer("sizeLimit", search.sizeLimit ?? 0, 0),
+      sizeLimit,
       timeLimitSeconds:
         timeLimit === undefined || timeLimit === 0 ? 0 : Math.ceil(millis("timeLimit", timeLimit) / 1000),
       typesOnly: flag("typesOnly", search.typesOnly),
@@ -52,8 +56,8 @@ export const toQuery = (settings: Settings, search: SearchOptions): Query => {
       attributes: attributes?.length === 0 ? ["1.1"] : selected
     },
     options,
-    pageSize: scope === "base" || options.controls.some(({ oid }) => ownPaging.includes(oid)) ? 0 : pageSize,
-    pageSizeGiven: search.pageSize !== undefined,
+    pageSize: paged ? pageSize : 0,
+    lease: stepped || (paged && search.pageSize !== undefined) ? "required" : paged && !fitsOnePage ? "ifFree" : "none",
     prefer: search.consistent ? "writer" : undefined,
     onReference: search.onReference
   }

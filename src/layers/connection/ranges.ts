@@ -33,7 +33,7 @@ const sliceQuery = ({ fields, options }: Query, server: Endpoint | undefined, ba
   fields: { ...fields, base, scope: "base", filter: everything, sizeLimit: 0, attributes: [name] },
   options: { ...options, controls: options.controls.filter(({ oid }) => !listControls.includes(oid)) },
   pageSize: 0,
-  pageSizeGiven: false,
+  lease: "none",
   // Two servers need not keep the values in one order.
   prefer: server,
   onReference: undefined

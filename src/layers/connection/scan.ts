@@ -21,6 +21,10 @@ import type { Query } from "./query.js"
 /** How far a stream reads ahead of its consumer. */
 const readAhead = { entries: 1000, bytes: 4 * 2 ** 20 }
 
+/** A stream's chunks are this small so that a slow consumer can be told from one that has stopped for this long. */
+const chunkSize = 100
+const stoppedMillis = 1000
+
 /** The page size to try after the server has refused this one, where 0 is no paging; undefined if that is not why. */
 const fallbackPageSize = (size: number, { code, diagnostic }: Result): number | undefined => {
   if (code === resultTable.UnavailableCriticalExtension.code) return 0
@@ -37,11 +41,12 @@ export class Scan extends Conversation {
   controls: ReadonlyArray<Control> = noControls
   truncated = false
   failure: SearchError | undefined
-  /** Whether it could not page, because another scan held the connection's paging state. */
+  /** Whether it did not page, because it does not hold the connection's paging state. */
   wentUnpaged = false
 
   private entries: Array<Entry> = []
   private bufferedBytes = 0
+  private takenAt = 0
   private count = 0
   private pageSize: number
   private cookie: Uint8Array | undefined
@@ -70,18 +75,19 @@ export class Scan extends Conversation {
     return this.entries.length > 0
   }
 
-  /** The entries since the last call. */
+  /** The next entries: a chunk for a stream, else all. */
   take(): Array<Entry> {
-    const { entries } = this
     const wasFull = this.isWaitingForConsumer
-    this.entries = []
-    this.bufferedBytes = 0
-    if (wasFull) this.readOn()
-    return entries
+    const held = this.entries.length
+    const taken = this.entries.splice(0, this.bounded ? chunkSize : held)
+    this.bufferedBytes *= held === 0 ? 0 : this.entries.length / held
+    this.takenAt = performance.now()
+    if (wasFull && !this.isWaitingForConsumer) this.readOn()
+    return taken
   }
 
   hurry(): boolean {
-    if (!this.isWaitingForConsumer) return false
+    if (!this.isWaitingForConsumer || performance.now() - this.takenAt < stoppedMillis) return false
     this.bounded = false
     this.readOn()
     return true
@@ -104,7 +110,7 @@ export class Scan extends Conversation {
     this.progressAt = session.heardAt
     if (part.kind === "reference") this.references.push(part.urls)
     if (part.kind !== "entry") return
-    // Some servers apply the size limit to each page, not to the whole.
+
     if (this.isAtLimit) return this.finish(true)
     this.count++
     this.bufferedBytes += part.size
@@ -169,9 +175,11 @@ export class Scan extends Conversation {
 
   private requestPage(): void {
     const { fields, options } = this.query
-    const controls = this.pageSize > 0 ? [...options.controls, paging(this.pageSize, this.cookie)] : options.controls
     this.nextPageDue = false
-    this.send(Requests.search(fields), controls)
+    if (this.pageSize === 0) return this.send(Requests.search(fields), options.controls)
+    // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.
+    const size = fields.sizeLimit === 0 ? this.pageSize : Math.min(this.pageSize, fields.sizeLimit - this.count + 1)
+    this.send(Requests.search({ ...fields, sizeLimit: 0 }), [...options.controls, paging(size, this.cookie)])
   }
 
   private readOn(): void {

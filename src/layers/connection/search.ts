@@ -48,12 +48,10 @@ const scanToEnd = (
  * Most searches are small, and must not queue for a connection's paging state. One that finds it taken goes unpaged,
  * and waits its turn only if that runs into the server's limit.
  */
-const wholeScan = (route: Route, query: Query, observation: Observation): Effect.Effect<Scan, SearchError> => {
-  const lease = query.pageSize === 0 ? "none" : query.pageSizeGiven ? "required" : "ifFree"
-  return Effect.flatMap(scanToEnd(route, query, observation, lease), (scan) =>
+const wholeScan = (route: Route, query: Query, observation: Observation): Effect.Effect<Scan, SearchError> =>
+  Effect.flatMap(scanToEnd(route, query, observation, query.lease), (scan) =>
     scan.failure && scan.wentUnpaged ? scanToEnd(route, query, observation, "required") : Effect.succeed(scan)
   )
-}
 
 /** The entries that a scan has ready, with their ranged attributes whole. */
 export const takeEntries = (
@@ -63,7 +61,7 @@ export const takeEntries = (
   scan: Scan
 ): Effect.Effect<ReadonlyArray<Entry>, SearchError> =>
   completeRanges(scan.take(), query, scan.server, (slice) =>
-    Effect.flatMap(scanToEnd(route, slice, observation, "none"), (part) =>
+    Effect.flatMap(scanToEnd(route, slice, observation, slice.lease), (part) =>
       part.failure ? Effect.fail(part.failure) : Effect.succeed(part.take())
     )
   )

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import * as Schedule from "effect/Schedule"
 import { errorForResult } from "../../errors/byOperation.js"
 import { resultTable } from "../../errors/resultTable.js"
 import { ProtocolViolation } from "../../errors/transport.js"
@@ -8,6 +9,7 @@ import { toControls } from "../../model/controlValue.js"
 import { Oid } from "../../model/oids.js"
 import type { SearchError } from "../../services/errors.js"
 import type { Page, PageSelection, SearchOptions, SearchResult } from "../../services/requests.js"
+import { onLiveClock } from "../liveClock.js"
 import { attributeNames, integer, refuse } from "../validate.js"
 import type { Route } from "./route.js"
 import { checkedSearch, search } from "./search.js"
@@ -33,6 +35,14 @@ const toPage = (
 /** OpenLDAP gives 77 for an offset out of range, as an early draft had it. */
 const outOfRange: ReadonlyArray<number> = [resultTable.OffsetRangeError.code, resultTable.VirtualListViewError.code, 77]
 
+/** OpenLDAP sorts only a few lists at a time, and lets go of one a moment after its connection has closed. */
+const whileSortsAreBusy = (): Schedule.Schedule<unknown, SearchError> =>
+  Schedule.exponential(10).pipe(
+    Schedule.jittered,
+    Schedule.intersect(Schedule.recurs(7)),
+    Schedule.whileInput((error: SearchError) => error._tag === "Busy")
+  )
+
 export const searchPage = (
   route: Route,
   { sortBy, page, pageSize, ...options }: Omit<SearchOptions, "pageSize"> & PageSelection
@@ -48,7 +58,8 @@ export const searchPage = (
     const offset = (integer("page", page, 1, Math.floor(0x7fffffff / size)) - 1) * size + 1
     const view = Control.virtualListView({ offset, after: size - 1 })
     const controls = [...(options.controls ?? []), Control.sort(...sortBy), view]
-    return search(route, { ...options, controls }).pipe(
+    const attempt = search(route, { ...options, controls })
+    return onLiveClock(Effect.retry(attempt, whileSortsAreBusy())).pipe(
       Effect.matchEffect({
         onSuccess: (result) => toPage(options.base, offset, result),
         onFailure: (error) =>

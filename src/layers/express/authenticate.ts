@@ -23,6 +23,9 @@ const nameless = (error: AuthenticateError): AuthenticateError => {
   return error._tag === "InappropriateAuthentication" || error._tag === "InvalidDNSyntax" ? rejected() : error
 }
 
+/** Each login by template has a connection to itself, so only so many run at once. */
+const mostTemplateLogins = 4
+
 const isText = (value: unknown): value is string => typeof value === "string" && value !== "" && value.isWellFormed()
 
 export const makeAuthenticate = (
@@ -31,6 +34,8 @@ export const makeAuthenticate = (
   findOne: Searches["findOne"]
 ): LdapExpressService["authenticate"] => {
   const { loginAttributes = config.searchAttributes, loginFilter, loginTemplate } = config
+
+  const templateLogins = Effect.unsafeMakeSemaphore(mostTemplateLogins)
 
   const findUser = (
     filter: Filter.Filter,
@@ -92,6 +97,7 @@ export const makeAuthenticate = (
     return connection
       .runAs({ bindDn, password: Redacted.make(password) }, ownEntry(template, login, bindDn))
       .pipe(
+        templateLogins.withPermits(1),
         Effect.mapError(nameless),
         Effect.flatMap(
           Option.match({ onNone: (): Effect.Effect<Entry, InvalidCredentials> => rejected(), onSome: Effect.succeed })

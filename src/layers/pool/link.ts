@@ -28,6 +28,6 @@ export interface Claim {
   readonly isOver: boolean
   readonly grant: (link: Link) => void
   readonly refuse: (error: SendError) => void
-  /** If it is waiting for its consumer, reads on into memory instead, and says so. */
+  /** If its consumer has stopped, perhaps to wait for a claim in the queue, reads on into memory and says so. */
   readonly hurry?: () => boolean
 }

@@ -11,7 +11,7 @@ import { type Dial, isTransient, makeDial } from "../connect/dialer.js"
 import type { BindMode, OpenFailure } from "../connect/open.js"
 import type { Settings } from "../connect/settings.js"
 import { observe } from "../observe.js"
-import { Pool } from "./pool.js"
+import { Pool, type PoolSource } from "./pool.js"
 
 export interface PoolPlan {
   readonly bind: BindMode
@@ -44,9 +44,9 @@ const toSendError = (settings: Settings, cause: Cause.Cause<OpenFailure>): SendE
 const observedDial = (settings: Settings, mode: BindMode): Dial => {
   const dial = makeDial(settings, mode)
   if (mode === "none") return dial
-  return (keep) =>
+  return (wish, keep) =>
     observe(settings, { operation: "bind", dn: settings.credentials.bindDn }, (observation) =>
-      dial((line) => {
+      dial(wish, (line) => {
         observation.reached(line.endpoint)
         keep(line)
       })
@@ -57,10 +57,10 @@ const poolOn = (settings: Settings, dial: Dial, once: boolean): Effect.Effect<Po
   Effect.flatMap(Effect.runtime<never>(), (runtime) => {
     const dialling = new Set<Fiber.RuntimeFiber<void>>()
     let spent = false
-    const connect = (keep: Parameters<Dial>[0], fail: (error: SendError) => void): void => {
+    const connect: PoolSource["connect"] = (wish, keep, fail) => {
       const open = spent
         ? Effect.fail(lastingFailure(settings, "the connection that this work was tied to is gone"))
-        : dial((line) => {
+        : dial(wish, (line) => {
             spent = once
             keep(line)
           })
@@ -90,7 +90,7 @@ export const lazyPool = (settings: Settings, plan: PoolPlan): Effect.Effect<Pool
 export const connectedPool = (settings: Settings, bind: BindMode): Effect.Effect<Pool, OpenFailure, Scope.Scope> =>
   Effect.suspend(() => {
     const dial = observedDial(settings, bind)
-    return Effect.tap(poolOn(settings, dial, false), (pool) => dial((line) => pool.add(line)))
+    return Effect.tap(poolOn(settings, dial, false), (pool) => dial({}, (line) => pool.add(line)))
   })
 
 /** Settings for a pool of one connection that is never retired. */

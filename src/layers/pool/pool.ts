@@ -1,22 +1,26 @@
 import * as MutableList from "effect/MutableList"
+import type { Ticket } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { SendError } from "../../services/errors.js"
 import type { Line } from "../connect/ask.js"
+import type { Wish } from "../connect/dialer.js"
 import type { PoolSettings } from "../connect/settings.js"
 import * as LdapMetrics from "../LdapMetrics.js"
 import type { Claim, Link } from "./link.js"
 
 export interface PoolSource {
   /** Starts to open a connection, and later calls `keep` or `fail`. */
-  readonly connect: (keep: (line: Line) => void, fail: (error: SendError) => void) => void
+  readonly connect: (wish: Wish, keep: (line: Line) => void, fail: (error: SendError) => void) => void
   /** Whether connections to different servers may serve side by side. */
   readonly mixesServers: boolean
 }
 
 /** Requests share a connection up to this many before another is opened: joined writes cost less than more sockets. */
 const growthLoad = 8
-/** How long claims wait before a scan whose consumer is behind, perhaps because it waits for them, is hurried. */
-const stallMillis = 500
+/** How often waiting claims look for a scan to hurry. */
+const stallCheckMillis = 250
+/** How far past `maxInFlight` abandons may take a server's queue: 96 by default, where OpenLDAP allows 100. */
+const abandonHeadroom = 1.5
 /** The pause in growing after a failed attempt, while other connections still serve. */
 const growthPause = { transient: 2000, lasting: 60_000 }
 
@@ -29,6 +33,8 @@ export class Pool {
   private readonly sweeper: NodeJS.Timeout
   private stallTimer: NodeJS.Timeout | undefined
   private writer: Endpoint | undefined
+  /** Whether the next connection may go to another server than those in service, as to the first after a failover. */
+  private mayChangeServer = false
   private connecting = false
   private serving = false
   private growAfter = 0
@@ -53,8 +59,16 @@ export class Pool {
     link.usedAt = performance.now()
     if (link.lessee === claim) link.lessee = undefined
     LdapMetrics.inFlight.unsafeModify(-1, [])
-    if (link.retiring) this.retire(link)
+    const clogged = link.load === 0 && link.session.debt >= this.settings.maxInFlight
+    if (link.retiring || clogged) this.retire(link)
+    else this.retireIfOld(link, link.usedAt)
     this.serve()
+  }
+
+  /** An abandon waits in the server's queue too. Where there is no room for it, closing the connection does its job. */
+  abandon(link: Link, ticket: Ticket): void {
+    if (link.load + link.session.debt >= this.settings.maxInFlight * abandonHeadroom) link.retiring = true
+    link.session.abandon(ticket, !link.retiring || link.load + link.session.debt < this.settings.maxInFlight)
   }
 
   /** Takes a connection out of service without cutting off a request. */
@@ -103,22 +117,26 @@ export class Pool {
     this.serve()
   }
 
-  private get inService(): boolean {
-    return this.links.some((link) => !link.retiring)
+  private inService(server?: Endpoint): Link | undefined {
+    return this.links.find((link) => !link.retiring && (server === undefined || link.endpoint === server))
   }
 
   private serve(): void {
     // Granting can end a claim at once and so come back here; the loops below then see what it freed.
     if (this.serving || this.closedWith) return
     this.serving = true
-    const scansServed = this.serveQueue(this.scans)
-    const othersServed = this.serveQueue(this.others)
-    this.serving = false
+    let scansServed: boolean, othersServed: boolean
+    try {
+      scansServed = this.serveQueue(this.scans)
+      othersServed = this.serveQueue(this.others)
+    } finally {
+      this.serving = false
+    }
     if (scansServed && othersServed) {
       if (this.stallTimer) this.stallTimer = void clearTimeout(this.stallTimer)
       return
     }
-    this.stallTimer ??= setTimeout(() => this.breakStall(), stallMillis)
+    this.stallTimer ??= setTimeout(() => this.breakStall(), stallCheckMillis)
     const spoiled = !scansServed && this.links.find((link) => link.spoiled && !link.retiring)
     if (spoiled) this.retire(spoiled)
     this.grow()
@@ -142,9 +160,8 @@ export class Pool {
 
   private serverFor({ prefer }: Claim): Endpoint | undefined {
     if (prefer === undefined || !this.source.mixesServers) return undefined
-    const wanted = prefer === "writer" ? this.writer : prefer
-    if (this.links.some((link) => link.endpoint === wanted && !link.retiring)) return wanted
-    return prefer === "writer" ? (this.writer = this.links.find((link) => !link.retiring)?.endpoint) : undefined
+    if (prefer === "writer") return (this.writer ??= this.inService()?.endpoint)
+    return this.inService(prefer)?.endpoint
   }
 
   /** The least busy connection that fits. A paused one comes last, since using it makes its scan read on. */
@@ -154,7 +171,8 @@ export class Pool {
     let best: Link | undefined
     let bestCost = Infinity
     for (const link of this.links) {
-      if (link.retiring || link.load >= maxInFlight || (server && link.endpoint !== server)) continue
+      if (link.retiring || link.load + link.session.debt >= maxInFlight || (server && link.endpoint !== server))
+        continue
       if (claim.lease === "required" && (link.lessee || link.spoiled)) continue
       const cost = link.load + (link.session.isPaused ? maxInFlight : 0)
       if (cost < bestCost) {
@@ -168,22 +186,37 @@ export class Pool {
   /** One attempt at a time, so that a wrong password costs one bind however many claims wait. */
   private grow(): void {
     if (this.connecting || this.links.length >= this.settings.max) return
-    if (this.inService && performance.now() < this.growAfter) return
+    const wish = this.wish()
+    if (this.inService() && !wish.first && performance.now() < this.growAfter) return
+    const ended = (): void => {
+      this.connecting = false
+      this.mayChangeServer = false
+      if (wish.first && !this.inService(wish.first)) this.writer = undefined
+    }
     this.connecting = true
     this.source.connect(
+      wish,
       (line) => {
         this.add(line)
-        this.connecting = false
+        ended()
         this.growAfter = 0
         this.serve()
       },
       (error) => {
-        this.connecting = false
+        ended()
         const transient = "transient" in error && error.transient
         this.growAfter = performance.now() + (transient ? growthPause.transient : growthPause.lasting)
-        if (!this.inService) this.refuseAll(error)
+        // If the one server that was tried has gone meanwhile, the others have yet to be tried.
+        if (this.inService() || wish.only) this.serve()
+        else this.refuseAll(error)
       }
     )
+  }
+
+  /** Writes stay with one server for as long as it answers, since another may not have seen them yet. */
+  private wish(): Wish {
+    if (this.source.mixesServers) return this.writer && !this.inService(this.writer) ? { first: this.writer } : {}
+    return this.mayChangeServer ? {} : { only: this.inService()?.endpoint }
   }
 
   private refuseAll(error: SendError): void {
@@ -205,14 +238,19 @@ export class Pool {
     }
   }
 
+  /** One at a time, and not under a scan: a retiring connection keeps its place until its last request ends. */
+  private retireIfOld(link: Link, now: number): void {
+    if (now - link.openedAt < this.settings.maxLifetime || link.lessee || this.links.some(({ retiring }) => retiring))
+      return
+    this.mayChangeServer = true
+    this.retire(link)
+  }
+
   private sweep(): void {
     const now = performance.now()
-    const { idleTimeout, maxLifetime } = this.settings
     for (const link of this.links) {
-      const idle = link.load === 0 && now - link.usedAt >= idleTimeout
-      // A stream may run for hours, and would all that time keep a retiring connection's place from its successor.
-      const old = now - link.openedAt >= maxLifetime && link.lessee?.lease !== "required"
-      if (idle || old) this.retire(link)
+      if (link.load === 0 && now - link.usedAt >= this.settings.idleTimeout) this.retire(link)
+      else this.retireIfOld(link, now)
     }
   }
 }
