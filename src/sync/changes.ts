@@ -1,13 +1,11 @@
 import * as Change from "../model/Change.js"
-import * as Control from "../model/Control.js"
 import * as Dn from "../model/Dn.js"
-import { dnKey } from "../model/dnKey.js"
 import { writeDn } from "../model/dnSyntax.js"
-import type { Value } from "../model/value.js"
 import { Arranger, type Move } from "./arrange.js"
-import { type Content, distinct, rdnOf, setValues } from "./content.js"
+import { type Content, distinct, rdnOf } from "./content.js"
 import { type Difference, differences, valueByValue } from "./diff.js"
 import { Layout } from "./layout.js"
+import { followLinks, tolerateFollowing } from "./links.js"
 import type { Matcher } from "./match.js"
 import { correctsName, wantedRdn } from "./naming.js"
 import { makePlan, type Plan } from "./planValue.js"
@@ -24,9 +22,6 @@ export interface Findings {
   /** For each secret that an entry does not show, the places where it is really absent. */
   readonly absences: ReadonlyMap<Rule, ReadonlySet<string>>
 }
-
-/** Permissive modify: a value that is already added or deleted is no error. */
-const permissive = Control.make("1.2.840.113556.1.4.1413")
 
 const moveFor = ({ rules }: Context, wish: Wish, held: Content | undefined): Move | undefined => {
   const { content, dn } = wish
@@ -66,24 +61,13 @@ export const toPlan = (context: Context, { absences, doomed, held, matcher, tree
   const arranger = new Arranger(context, layout, matcher.wishes, doomed)
   arranger.arrange(moves)
 
-  /** What a server that keeps references up to date has made of a DN by now. */
-  const followed = (value: Value): ReadonlyArray<Value> => {
-    const node = moves.length > 0 ? tree.byPlace.get(dnKey(String(value))) : undefined
-    if (node === undefined) return [value]
-    if (layout.deleted.has(node)) return []
-    const dn = layout.dnOf(node)
-    return dnKey(dn) === node.place ? [value] : [dn]
-  }
-
   const details = new Map<Change.Change, ReadonlyArray<Difference>>()
   const modify = (node: Node, found: ReadonlyArray<Difference>): void => {
-    // Other servers may or may not have followed a rename, and OpenLDAP does so in the background.
-    const isRacing =
-      !rules.isActiveDirectory &&
-      found.some(({ removed, rule }) => rule.holdsDns && removed.some((value) => followed(value)[0] !== value))
-    const controls = [...layout.guardsFor(node), ...(isRacing ? [permissive] : [])]
-    const modifications = found.flatMap((difference) => difference.modifications)
-    const change = Change.modify(layout.dnOf(node), modifications, { controls })
+    const steps = found.flatMap((difference) => difference.modifications)
+    const { controls, modifications } = tolerateFollowing(rules, layout, steps)
+    const change = Change.modify(layout.dnOf(node), modifications, {
+      controls: [...layout.guardsFor(node), ...controls]
+    })
     layout.changes.push(change)
     details.set(change, found)
   }
@@ -100,7 +84,7 @@ export const toPlan = (context: Context, { absences, doomed, held, matcher, tree
     const has = held.get(node!)
     if (!node || !has || !content) continue
     if (rules.isActiveDirectory) {
-      for (const [rule, values] of has) if (rule.holdsDns) setValues(has, rule, values.flatMap(followed))
+      followLinks(layout, has)
       // It refuses any write to the naming attribute, which only a rename can change.
       for (const { attribute } of rdnOf(dn)) for (const side of [has, content]) side.delete(rules.of(attribute))
     }

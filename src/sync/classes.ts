@@ -1,6 +1,6 @@
 import { type Value, valueToText } from "../model/value.js"
 import { contentOf } from "../schema/content.js"
-import { find, keyOf } from "../schema/lookup.js"
+import { keyOf } from "../schema/lookup.js"
 import type { Rules } from "./rules.js"
 
 /** What a list of object classes amounts to. */
@@ -47,7 +47,6 @@ export class Classes {
     if (!held.structural || !wanted.structural || held.structural === wanted.structural) return true
     // As from `user` to `inetOrgPerson`, where a new entry would lose its SID.
     if (this.rules.isActiveDirectory) return held.all.has(wanted.structural) || wanted.all.has(held.structural)
-    const is389 = find(this.rules.schema.attributes, "nsUniqueId") !== undefined
-    return is389
+    return this.rules.is389
   }
 }

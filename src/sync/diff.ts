@@ -1,7 +1,8 @@
 import type { Modification } from "../model/attribute.js"
-import { type Value, valueToText } from "../model/value.js"
+import type { Value } from "../model/value.js"
 import { type Content, distinct, valuesIn } from "./content.js"
 import type { Rule } from "./rules.js"
+import { whyLeftAlone } from "./secrets.js"
 import type { Context } from "./tree.js"
 
 /** How one attribute has to change. */
@@ -55,16 +56,6 @@ const classDifference = ({ classes, rules }: Context, held: Values, wanted: Valu
   )
 }
 
-const isHashed = (value: Value): boolean => /^\{[\w.-]+\}/.test(valueToText(value))
-
-/** Why an attribute has to be left as it is, if it has. */
-const obstacle = (rule: Rule, held: Values, wanted: Values, isAbsent: (rule: Rule) => boolean): string | undefined => {
-  if (!rule.isSecret) return undefined
-  if (wanted.length === 0) return rule.lingers ? "the source has none and `attributes` does not name it" : undefined
-  if (held.length === 0) return isAbsent(rule) ? undefined : "the target does not show it"
-  return held.every(isHashed) && !wanted.some(isHashed) ? "the target holds a hash and the source none" : undefined
-}
-
 /** The differences in an entry's managed attributes. `isAbsent` tells a missing secret from a hidden one. */
 export const differences = (
   context: Context,
@@ -78,7 +69,7 @@ export const differences = (
   for (const rule of new Set([...wanted.keys(), ...held.keys()])) {
     if (rule.role !== "managed") continue
     const [has, wants] = [valuesIn(held, rule), valuesIn(wanted, rule)]
-    const why = obstacle(rule, has, wants, isAbsent)
+    const why = rule.isSecret && whyLeftAlone(rule, has, wants, isAbsent(rule))
     if (why) warnings.add(`${rule.name} is left as it is, since ${why}`, dn)
     if (why || (wants.length === 0 && (rule.lingers || rule === rules.objectClass))) continue
     found.push(rule === rules.objectClass ? classDifference(context, has, wants) : valueDifference(rule, has, wants))

@@ -5,6 +5,7 @@ import * as Dn from "../model/Dn.js"
 import { dnKey } from "../model/dnKey.js"
 import { EntryValue } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
+import type { Value } from "../model/value.js"
 import { type Content, distinct, rdnOf, valuesIn } from "./content.js"
 import { dropsOldRdn, renameValues, temporaryRdn } from "./naming.js"
 import type { Context, Node, Tree } from "./tree.js"
@@ -42,6 +43,15 @@ export class Layout {
     const first = parent && this.tree.childOf(parent, rdn)
     const isThere = first && !this.positions.has(first) && !this.deleted.has(first)
     return isThere ? first : this.arrivals.get(parent)?.get(rdn)
+  }
+
+  /** What has become of the entry that had a DN at first: the same DN, another, or none. */
+  fateOf(dn: Value): Value | undefined {
+    const node = this.changes.length > 0 ? this.tree.byPlace.get(dnKey(String(dn))) : undefined
+    if (node === undefined) return dn
+    if (this.deleted.has(node)) return undefined
+    const now = this.dnOf(node)
+    return dnKey(now) === node.place ? dn : now
   }
 
   /** If an earlier rename fails, a name that has changed hands still belongs to another entry, which this protects. */

@@ -6,31 +6,21 @@ import type { DuplicateKey, SyncConflict, TooManyDeletes } from "../errors/sync.
 import type { SchemaError } from "../services/errors.js"
 import { toPlan } from "./changes.js"
 import { Classes } from "./classes.js"
-import type { Content } from "./content.js"
+import { linkersOfReusedNames } from "./links.js"
 import { Matcher } from "./match.js"
 import { checkOptions, type Options } from "./options.js"
 import type { Plan } from "./planValue.js"
 import { doomedIn } from "./prune.js"
-import { placesWithout, readContents, readTarget } from "./readTarget.js"
+import { readContents, readTarget } from "./readTarget.js"
 import { refusing } from "./refusal.js"
-import { type Rule, Rules } from "./rules.js"
+import { Rules } from "./rules.js"
+import { absentSecrets } from "./secrets.js"
 import { makeSourceReader } from "./sourceEntry.js"
-import { type Context, type Node, Tree } from "./tree.js"
+import { type Context, Tree } from "./tree.js"
 import { Warnings } from "./warnings.js"
 
 /** What planning can fail with, besides the source's own errors. */
 export type PlanError = SchemaError | InvalidEntry | DuplicateKey | SyncConflict | TooManyDeletes
-
-/** The secrets that the source has for some entry of the target that does not show them. */
-const unseenSecrets = (held: ReadonlyMap<Node, Content>): ReadonlySet<Rule> => {
-  const unseen = new Set<Rule>()
-  for (const [{ wish }, content] of held) {
-    for (const rule of wish?.content?.keys() ?? []) {
-      if (rule.isSecret && rule.role === "managed" && !content.has(rule)) unseen.add(rule)
-    }
-  }
-  return unseen
-}
 
 /**
  * Works out the changes that bring the target in line with the source, and writes nothing.
@@ -57,10 +47,12 @@ export const plan = <E = never, R = never>(options: Options<E, R>): Effect.Effec
     yield* refusing(() => matcher.settle())
     const doomed = yield* refusing(() => doomedIn(context, tree))
 
-    const suspects = [...tree.byPlace.values()].filter(({ wish }) => wish?.content)
-    const held = yield* readContents(context, suspects)
-    const absences = new Map<Rule, ReadonlySet<string>>()
-    for (const rule of unseenSecrets(held)) absences.set(rule, yield* placesWithout(context, tree.base, rule))
+    const differing = [...tree.byPlace.values()].filter(({ wish }) => wish?.content)
+    const linking = yield* linkersOfReusedNames(context, tree, matcher.wishes.values())
+    const held = yield* readContents(context, [...differing, ...linking])
+    // These are wanted as they are now.
+    for (const node of linking) node.wish!.content = new Map(held.get(node))
+    const absences = yield* absentSecrets(context, held)
 
     return yield* refusing(() => toPlan(context, { tree, matcher, doomed, held, absences }))
   }).pipe(Effect.withSpan("Sync.plan", { captureStackTrace: false }))

@@ -6,14 +6,13 @@ import { DuplicateKey, SyncConflict } from "../errors/sync.js"
 import * as Control from "../model/Control.js"
 import { dnKey } from "../model/dnKey.js"
 import * as Entry from "../model/Entry.js"
-import * as Filter from "../model/Filter.js"
+import type * as Filter from "../model/Filter.js"
 import { Oid } from "../model/oids.js"
 import type { SearchError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
 import { type Content, toContent, valuesIn } from "./content.js"
 import { digestOf } from "./digest.js"
 import { type Refusal, refusing } from "./refusal.js"
-import type { Rule } from "./rules.js"
 import { type Context, detached, Node, type Standing, type Tree } from "./tree.js"
 
 // ManageDsaIT shows a referral as the entry that it is, and a dynamic group without its computed members.
@@ -110,19 +109,13 @@ export const readContents = (
   return Effect.as(Effect.forEach(nodes, read, { concurrency: lookupsInFlight, discard: true }), contents)
 }
 
-/**
- * The places of the entries that are sure to lack an attribute. One that is only hidden makes the filter undefined.
- * A compare would tell as well, but counts as a failed login under a password policy.
- */
-export const placesWithout = (
+/** The places of the target's entries that match a filter. */
+export const placesMatching = (
   context: Context,
-  base: string,
-  rule: Rule
+  filter: Filter.Filter
 ): Effect.Effect<ReadonlySet<string>, SearchError | Refusal> => {
   const places = new Set<string>()
-  // Active Directory takes a hidden attribute for an absent one.
-  if (context.rules.isActiveDirectory) return Effect.succeed(places)
-  const options = { base, filter: Filter.not(Filter.present(rule.name)), attributes: [] }
+  const options = { base: context.settings.target.config.base, filter, attributes: [] }
   return Effect.as(
     scan(context, options, ({ dn }) => places.add(dnKey(dn))),
     places

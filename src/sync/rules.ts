@@ -46,6 +46,10 @@ const filledIn = new Set(
 const keptEverywhere = serverKeptIn([])
 const keptByActiveDirectory = serverKeptIn([{ name: "objectGUID", values: [] }])
 
+/** Active Directory marks `objectClass` so, and takes it all the same. */
+const isReadOnly = (type: AttributeType | undefined): boolean =>
+  type !== undefined && type.noUserModification && type.name.toLowerCase() !== "objectclass"
+
 const writtenName = (name: string, type: AttributeType | undefined): string => {
   const [, ...options] = nameKey(name).split(";")
   const binary =
@@ -57,6 +61,8 @@ const writtenName = (name: string, type: AttributeType | undefined): string => {
 /** What the target's schema and the options say about attributes. */
 export class Rules {
   readonly isActiveDirectory: boolean
+  readonly isOpenLdap: boolean
+  readonly is389: boolean
   readonly objectClass: Rule
   readonly key: Rule | undefined
   /** The attributes to ask the target for. */
@@ -70,6 +76,8 @@ export class Rules {
   ) {
     const { attributes = ["*"], key } = settings
     this.isActiveDirectory = isActiveDirectory(schema)
+    this.isOpenLdap = find(schema.objectClasses, "olcGlobal") !== undefined
+    this.is389 = find(schema.attributes, "nsUniqueId") !== undefined
     this.objectClass = this.of("objectClass")
     this.key = key === undefined ? undefined : this.of(key)
     this.selection = [...attributes, "objectClass", ...(key === undefined ? [] : [key])]
@@ -88,6 +96,11 @@ export class Rules {
     return rule
   }
 
+  /** The managed attributes that hold DNs, among those met so far. */
+  links(): ReadonlyArray<Rule> {
+    return [...this.byName.values()].filter((rule) => rule.holdsDns && rule.role === "managed")
+  }
+
   private check(option: (typeof attributeLists)[number] | "key", name: string): void {
     const type = find(this.schema.attributes, name)
     const refuse = (why: string): never => {
@@ -96,7 +109,7 @@ export class Rules {
     // An attribute to ignore may be one that only the source has.
     if (option === "ignoreAttributes") return
     if (type === undefined) refuse("is not in the target's schema")
-    if (type?.noUserModification || (option === "key" && this.of(name).role === "server")) {
+    if (isReadOnly(type) || (option === "key" && this.of(name).role === "server")) {
       refuse("is set by the target itself; copy the source's value into an ordinary attribute, and name that")
     }
   }
@@ -113,7 +126,8 @@ export class Rules {
   private roleOf(name: string, type: AttributeType | undefined): Rule["role"] {
     const { attributes, ignoreAttributes, initialAttributes, key } = this.settings
     const isOperational =
-      (type !== undefined && (type.noUserModification || type.usage !== "userApplications")) ||
+      isReadOnly(type) ||
+      (type !== undefined && type.usage !== "userApplications") ||
       (this.isActiveDirectory ? keptByActiveDirectory : keptEverywhere)(name)
     if (key !== undefined && this.isListed([key], name)) return isOperational ? "server" : "managed"
     if (this.isListed(initialAttributes, name)) return "initial"

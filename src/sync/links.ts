@@ -1,0 +1,69 @@
+// When an entry is renamed or deleted, Active Directory updates the values that name it. Other servers may.
+import * as Effect from "effect/Effect"
+import type { Modification } from "../model/attribute.js"
+import * as Control from "../model/Control.js"
+import * as Filter from "../model/Filter.js"
+import type { SearchError } from "../services/errors.js"
+import { type Content, setValues } from "./content.js"
+import type { Layout } from "./layout.js"
+import { placesMatching } from "./readTarget.js"
+import type { Refusal } from "./refusal.js"
+import type { Rules } from "./rules.js"
+import type { Context, Node, Tree, Wish } from "./tree.js"
+
+const namesInOneFilter = 100
+
+/** Does to an entry's values what Active Directory will have done after the changes so far. */
+export const followLinks = (layout: Layout, held: Content): void => {
+  for (const [rule, values] of held) {
+    if (rule.holdsDns)
+      setValues(
+        held,
+        rule,
+        values.flatMap((value) => layout.fateOf(value) ?? [])
+      )
+  }
+}
+
+/** The entries that are in line now, but will not be once their links have followed an entry that gives up its name. */
+export const linkersOfReusedNames = (
+  context: Context,
+  tree: Tree,
+  wishes: Iterable<Wish>
+): Effect.Effect<ReadonlyArray<Node>, SearchError | Refusal> =>
+  Effect.gen(function* () {
+    const links = context.rules.links()
+    if (!context.rules.isActiveDirectory || links.length === 0) return []
+    const reused = [...wishes].filter(({ node, place }) => (tree.byPlace.get(place) ?? node) !== node)
+    const linkers = new Set<Node>()
+    while (reused.length > 0) {
+      const tests = reused
+        .splice(-namesInOneFilter)
+        .flatMap(({ dn }) => links.map(({ name }) => Filter.equal(name, dn)))
+      for (const place of yield* placesMatching(context, Filter.or(...tests))) {
+        const node = tree.byPlace.get(place)
+        if (node?.wish?.isGiven && node.wish.content === undefined) linkers.add(node)
+      }
+    }
+    return [...linkers]
+  })
+
+/** Permissive modify: adding a value that is there is no error. */
+const permissive = Control.make("1.2.840.113556.1.4.1413")
+
+/**
+ * OpenLDAP follows a rename if it runs `refint`, and then in the background, so an old DN may or may not be left to
+ * delete. Adding it first, permissively, makes the modify hold either way.
+ */
+export const tolerateFollowing = (
+  rules: Rules,
+  layout: Layout,
+  steps: ReadonlyArray<Modification>
+): { readonly modifications: ReadonlyArray<Modification>; readonly controls: ReadonlyArray<Control.Control> } => {
+  const restorations = steps.flatMap(({ attribute, operation, values }): Array<Modification> => {
+    if (!rules.isOpenLdap || operation !== "delete" || !rules.of(attribute).holdsDns) return []
+    const stale = values.filter((value) => layout.fateOf(value) !== value)
+    return stale.length > 0 ? [{ operation: "add", attribute, values: stale }] : []
+  })
+  return { modifications: [...restorations, ...steps], controls: restorations.length > 0 ? [permissive] : [] }
+}
