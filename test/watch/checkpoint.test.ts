@@ -1,0 +1,173 @@
+import { Error as PlatformError, KeyValueStore } from "@effect/platform"
+import { expect, it } from "@effect/vitest"
+import { Effect, Fiber, Option, Stream } from "effect"
+import type { WatchEvent } from "effect-ldap"
+import { connect, peopleLdif, scopedSlapd, sharedSlapd, until } from "../support/directory.js"
+import { defaultSeed } from "../support/slapd.js"
+import { catchUp, describeEvent, ldif, Mirror, watching, write } from "./support.js"
+
+const slapd = sharedSlapd()
+
+/** A store that shows what it holds. Its write number `breaksAt` stops halfway, as in a crash. */
+const makeStore = (breaksAt?: number) => {
+  const values = new Map<string, string>()
+  const written = { count: 0, bytes: 0 }
+  const store = KeyValueStore.makeStringOnly({
+    get: (key) => Effect.sync(() => Option.fromNullable(values.get(key))),
+    set: (key, value: string) =>
+      Effect.suspend(() => {
+        const breaks = ++written.count === breaksAt
+        written.bytes += value.length
+        values.set(key, breaks ? value.slice(0, value.length / 2) : value)
+        const description = "the disk is full"
+        return breaks
+          ? new PlatformError.BadArgument({ module: "KeyValueStore", method: "set", description })
+          : Effect.void
+      }),
+    remove: (key) => Effect.sync(() => void values.delete(key)),
+    clear: Effect.sync(() => values.clear()),
+    size: Effect.sync(() => values.size)
+  })
+  return { values, written, checkpoint: { store, key: "k" } }
+}
+
+let units = 0
+const setUp = Effect.gen(function* () {
+  const base = `ou=u${++units},${slapd.base}`
+  yield* write(slapd, ldif.unit(base), ldif.person(`cn=ann,${base}`))
+  return { base, connection: (yield* connect(slapd)).connection }
+})
+
+const tags = (events: ReadonlyArray<WatchEvent>) => events.map((event) => describeEvent(event).replace(/,ou=u\d+/g, ""))
+
+it.scopedLive("delivers again an event whose handler failed, and not one that was finished", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const options = { base, checkpoint: makeStore().checkpoint }
+    const handled: Array<WatchEvent> = []
+    const worker = yield* Effect.fork(
+      Stream.runForEach(connection.watch(options), (event) =>
+        event._tag === "Modify" ? Effect.fail("handler") : Effect.sync(() => handled.push(event))
+      )
+    )
+    yield* until(() => tags(handled).includes("CaughtUp"))
+    yield* write(slapd, ldif.person(`cn=bea,${base}`))
+    yield* until(() => tags(handled).includes("Add cn=bea"))
+    yield* write(slapd, ldif.describe(`cn=ann,${base}`, "x"))
+    expect(yield* Effect.flip(Fiber.join(worker))).toBe("handler")
+    expect(tags(yield* catchUp(connection, options))).toEqual(["Modify cn=ann", "CaughtUp"])
+  })
+)
+
+it.scopedLive("reports the delete of an entry whose add was delivered and never committed", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const options = { base, checkpoint: { ...makeStore().checkpoint, autoCommit: false } }
+    yield* (yield* catchUp(connection, options)).at(-1)!.commit
+    yield* write(slapd, ldif.person(`cn=brief,${base}`))
+    expect(tags(yield* catchUp(connection, options))).toContain("Add cn=brief")
+    yield* write(slapd, ldif.delete(`cn=brief,${base}`))
+    expect(tags(yield* catchUp(connection, options))).toContain("Delete cn=brief")
+  })
+)
+
+it.scopedLive("without autoCommit goes by `commit` alone, however far the Stream is read ahead", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const options = { base, checkpoint: { ...makeStore().checkpoint, autoCommit: false } }
+    const watch = yield* watching(connection, options)
+    yield* watch.upTo("CaughtUp")
+    yield* write(slapd, ...["1", "2", "3"].map((name) => ldif.person(`cn=${name},${base}`)))
+    yield* watch.upTo("Add cn=3")
+    yield* watch.events.at(-3)!.commit
+    yield* watch.events[0].commit
+    yield* watch.stop
+    expect(tags(yield* catchUp(connection, options))).toEqual(["Add cn=2", "Add cn=3", "CaughtUp"])
+  })
+)
+
+it.scopedLive("loses nothing, whichever write to the store is cut short", () =>
+  Effect.gen(function* () {
+    for (let breaksAt = 1; breaksAt <= 7; breaksAt++) {
+      const { base, connection } = yield* setUp
+      const options = { base, checkpoint: makeStore(breaksAt).checkpoint }
+      const mirror = new Mirror()
+      const failures: Array<string> = []
+      const run = connection.watch(options).pipe(
+        Stream.takeUntil(({ _tag }) => _tag === "CaughtUp"),
+        Stream.runForEach((event) => Effect.sync(() => mirror.apply(event))),
+        Effect.catchTag("CheckpointFailed", ({ message }) => Effect.sync(() => failures.push(message)))
+      )
+      for (const change of [
+        [ldif.move(`cn=ann,${base}`, "cn=anna"), ldif.person(`cn=bea,${base}`)],
+        [ldif.delete(`cn=anna,${base}`), ldif.move(`cn=bea,${base}`, "cn=ann")],
+        [ldif.describe(`cn=ann,${base}`, "x")]
+      ]) {
+        yield* run
+        yield* write(slapd, ...change)
+      }
+      yield* run
+      expect(failures).toEqual([expect.stringMatching(/^Could not write the checkpoint "k": .*the disk is full/)])
+      expect(yield* mirror.matches(slapd, { base })).toBe(2)
+    }
+  })
+)
+
+it.scopedLive("leaves alone a checkpoint of another search, a damaged one, and a value that is not its own", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const { checkpoint, values } = makeStore()
+    const expectRefusal = (options: object, words: string) =>
+      Effect.gen(function* () {
+        const before = new Map(values)
+        const error = yield* Effect.flip(catchUp(connection, { base, checkpoint, ...options }))
+        expect(error).toMatchObject({ _tag: "InvalidCookie", message: expect.stringContaining(words) })
+        expect(values).toEqual(before)
+      })
+    yield* catchUp(connection, { base, checkpoint })
+    yield* expectRefusal({ scope: "one" }, "differs in `scope`")
+    values.set("k.0", "{}")
+    yield* expectRefusal({}, "damaged")
+    values.clear()
+    values.set("k.a", "someone else's")
+    yield* expectRefusal({}, "damaged")
+  })
+)
+
+it.scopedLive("opens a checkpoint as version 1 wrote it", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const { checkpoint, values } = makeStore()
+    const [started, ...rest] = yield* catchUp(connection, { base })
+    const [unit, ann] = rest.filter((event) => event._tag === "Add")
+    values.set("k.b", `{"generation":7,"steps":[["${unit.id}",null,"${unit.dn}"]],"cookie":"${started.cookie}"}`)
+    values.set("k.0", `{"generation":7,"steps":[["${ann.id}",null,"cn=old,${base}"]],"finished":1,"token":null}`)
+    values.set("k.1", `{"generation":6,"steps":[],"finished":1,"token":null}`)
+    expect(tags(yield* catchUp(connection, { base, checkpoint }))).toEqual([
+      "Add cn=old",
+      "ReloadStarted interrupted",
+      "Rename cn=old > cn=ann",
+      `Modify ${base.split(",")[0]}`,
+      "ReloadFinished",
+      "CaughtUp"
+    ])
+  })
+)
+
+it.scopedLive("writes little for each change in a large directory, and keeps few keys", () =>
+  Effect.gen(function* () {
+    const large = yield* scopedSlapd({ ldif: defaultSeed + peopleLdif(3000) })
+    const { connection } = yield* connect(large)
+    const { checkpoint, values, written } = makeStore()
+    const watch = yield* watching(connection, { base: large.base, checkpoint })
+    yield* watch.upTo("CaughtUp")
+    const before = written.bytes
+    for (let n = 0; n < 200; n++) {
+      yield* connection.delete(`uid=p${n},ou=people,${large.base}`)
+      yield* until(() => describeEvent(watch.events.at(-1)!).startsWith(`Delete uid=p${n},`))
+    }
+    const wholeCookie = watch.events.at(-1)!.cookie.length
+    expect((written.bytes - before) / 200).toBeLessThan(wholeCookie / 15)
+    expect(values.size).toBeLessThan(70)
+  })
+)
