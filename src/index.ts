@@ -20,10 +20,13 @@ export * as Codec from "./schema/Codec.js"
 export * as Models from "./schema/Models.js"
 /** Plans the changes that bring one directory in line with another. */
 export * as Sync from "./sync/Sync.js"
+/** Active Directory: groups, passwords, accounts, codecs, models and finding servers. */
+export * as ActiveDirectory from "./ad/ActiveDirectory.js"
 export { Oid } from "./model/oids.js"
 export type { Secret } from "./model/secrets.js"
 
 export type { Operation } from "./errors/attempt.js"
+export * from "./errors/activeDirectory.js"
 export * from "./errors/input.js"
 export * from "./errors/ldif.js"
 /** The name and the meaning of a result code. */

@@ -1,0 +1,71 @@
+import type * as Schema from "effect/Schema"
+import * as AST from "effect/SchemaAST"
+import type { Codec } from "../schema/Codec.js"
+import { arraysOf, byteArrays, dates, fromAst, makeCodec, strings } from "../schema/codecValue.js"
+import { dateToTicks, lastTick, ticksToDate } from "./fileTime.js"
+import { type AccountFlag, accountFlags, bitNames, type GroupFlag, groupFlags } from "./flags.js"
+import { guidFromBytes, guidToBytes, sidFromBytes, sidToBytes } from "./identifiers.js"
+
+/** An `objectGUID` as Windows shows it, in lower case. Braces and capitals are accepted. */
+export const Guid: Codec<string, Uint8Array> = makeCodec({
+  name: "Guid",
+  expected: "a GUID",
+  from: byteArrays,
+  to: strings,
+  decode: guidFromBytes,
+  encode: guidToBytes
+})
+
+/** An `objectSid`, as in `S-1-5-32-544`. */
+export const Sid: Codec<string, Uint8Array> = makeCodec({
+  name: "Sid",
+  expected: "a SID",
+  from: byteArrays,
+  to: strings,
+  decode: sidFromBytes,
+  encode: sidToBytes
+})
+
+const literals = (words: ReadonlyArray<string>): Array<AST.AST> => words.map((word) => new AST.Literal(word))
+
+const timeCodec = <State extends string>(name: string, zero: State, last: State): Codec<Date | State> =>
+  makeCodec({
+    name,
+    expected: "a FILETIME, which starts in 1601",
+    from: strings,
+    to: fromAst<Date | State>(AST.Union.make([dates.ast, ...literals([...new Set([zero, last])])])),
+    decode: (text) => {
+      if (!/^\d+$/.test(text)) return undefined
+      const ticks = BigInt(text)
+      return ticks === 0n ? zero : ticks === lastTick ? last : ticksToDate(ticks)
+    },
+    encode: (value) => (typeof value === "string" ? (value === zero ? 0n : lastTick) : dateToTicks(value))?.toString()
+  })
+
+/** A time such as `accountExpires`, to the millisecond. Both 0 and 2^63 - 1 read as `"never"`, which is written as 0. */
+export const FileTime: Codec<Date | "never"> = timeCodec("FileTime", "never", "never")
+
+/** A FILETIME about a password, such as `pwdLastSet`. Here 0 means `"mustChange"`. */
+export const PasswordTime: Codec<Date | "mustChange" | "never"> = timeCodec("PasswordTime", "mustChange", "never")
+
+const flagsCodec = <Flag extends string>(name: string, names: ReadonlyArray<Flag>): Codec<ReadonlyArray<Flag>> => {
+  const flag: Schema.Schema<Flag> = fromAst(AST.Union.make(literals(names)))
+  return makeCodec({
+    name,
+    expected: "a 32-bit integer",
+    from: strings,
+    to: arraysOf(flag),
+    decode: (text) => {
+      const bits = /^-?\d+$/.test(text) ? Number(text) : NaN
+      return bits >= -(2 ** 31) && bits < 2 ** 32 ? names.filter((_, bit) => (bits >>> bit) & 1) : undefined
+    },
+    // Signed, as the server keeps it.
+    encode: (flags) => String(flags.reduce((bits, set) => bits | (1 << names.indexOf(set)), 0))
+  })
+}
+
+/** `userAccountControl` as the flags that are set, such as `["disabled", "normalAccount"]`. */
+export const AccountControl: Codec<ReadonlyArray<AccountFlag>> = flagsCodec("AccountControl", bitNames(accountFlags))
+
+/** `groupType` as the flags that are set, such as `["global", "security"]`. */
+export const GroupType: Codec<ReadonlyArray<GroupFlag>> = flagsCodec("GroupType", bitNames(groupFlags))

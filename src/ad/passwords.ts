@@ -1,0 +1,81 @@
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import { PasswordRejected } from "../errors/activeDirectory.js"
+import { InvalidEntry } from "../errors/input.js"
+import { InvalidCredentials } from "../errors/results.js"
+import type { ModificationInput } from "../model/Change.js"
+import { reveal, type Secret } from "../model/secrets.js"
+import type { AddError, ModifyError } from "../services/errors.js"
+import { LdapExpress, type Target } from "../services/LdapExpress.js"
+import { targetDn } from "./targets.js"
+
+/** What setting a password can fail with. Without TLS it is `ConfidentialityRequired`, and nothing is sent. */
+export type PasswordError = ModifyError | PasswordRejected
+
+const attribute = "unicodePwd"
+
+/** The password in quotes, as UTF-16LE. Quotes within it are not escaped. */
+export const unicodePwd = (dn: string, secret: Secret): Either.Either<Uint8Array, InvalidEntry> => {
+  const password = reveal(secret)
+  return typeof password === "string" && password !== ""
+    ? Either.right(Buffer.from(`"${password}"`, "utf16le"))
+    : Either.left(new InvalidEntry({ dn, attribute, reason: "the password is empty or missing" }))
+}
+
+/** A diagnostic starts with a Windows error code, which says more than the result code does. */
+const windowsCodes = { wrongPassword: "00000056", policy: "0000052D", lockedOut: "00000775" }
+
+export const explainPolicy = <E extends AddError | ModifyError>(error: E): E | PasswordRejected => {
+  const cause: AddError | ModifyError = error
+  return "diagnostic" in cause && cause.diagnostic.startsWith(windowsCodes.policy)
+    ? new PasswordRejected({ dn: cause.dn, cause })
+    : error
+}
+
+const write = (
+  dn: string,
+  modifications: ReadonlyArray<ModificationInput>
+): Effect.Effect<void, PasswordError, LdapExpress> =>
+  Effect.flatMap(LdapExpress, ({ connection }) => connection.modify(dn, modifications, { requireTls: true })).pipe(
+    Effect.mapError(explainPolicy),
+    Effect.asVoid
+  )
+
+/** Resets a password, as an administrator does. With `mustChange` the user has to choose another before logging in. */
+export const setPassword = (
+  target: Target,
+  password: Secret,
+  options?: { readonly mustChange?: boolean | undefined }
+): Effect.Effect<void, PasswordError, LdapExpress> =>
+  Effect.gen(function* () {
+    const dn = yield* targetDn(target)
+    yield* write(dn, [
+      { operation: "replace", attribute, values: yield* unicodePwd(dn, password) },
+      ...(options?.mustChange ? [{ operation: "replace", attribute: "pwdLastSet", values: 0 } as const] : [])
+    ])
+  })
+
+const explainOldPassword = (error: PasswordError): PasswordError | InvalidCredentials => {
+  if (error._tag !== "ConstraintViolation") return error
+  const details = { operation: error.operation, dn: error.dn, diagnostic: error.diagnostic }
+  if (error.diagnostic.startsWith(windowsCodes.wrongPassword)) return new InvalidCredentials(details)
+  const isLocked = error.diagnostic.startsWith(windowsCodes.lockedOut)
+  return isLocked ? new InvalidCredentials({ ...details, reason: "AccountLocked" }) : error
+}
+
+/**
+ * Changes a password, as its owner does: the old one is the proof, and the whole policy applies. Any bound identity may
+ * send it, so it also serves a user who cannot bind until the password is changed.
+ */
+export const changePassword = (
+  target: Target,
+  { oldPassword, newPassword }: { readonly oldPassword: Secret; readonly newPassword: Secret }
+): Effect.Effect<void, PasswordError | InvalidCredentials, LdapExpress> =>
+  Effect.gen(function* () {
+    const dn = yield* targetDn(target)
+    const modifications: ReadonlyArray<ModificationInput> = [
+      { operation: "delete", attribute, values: yield* unicodePwd(dn, oldPassword) },
+      { operation: "add", attribute, values: yield* unicodePwd(dn, newPassword) }
+    ]
+    yield* Effect.mapError(write(dn, modifications), explainOldPassword)
+  })
