@@ -1,7 +1,7 @@
 // Runs mixed operations against two replicating OpenLDAP servers on loopback while it breaks them. See docs/soak.md.
-import { Clock, Effect, Fiber, Random, Redacted } from "effect"
+import { Effect, Fiber, Random, Redacted } from "effect"
 import { Ldap } from "effect-ldap"
-import { defaultSeed, startReplicatingSlapds } from "../test/support/slapd.js"
+import { defaultSeed, type SlapdOptions, startReplicatingSlapds } from "../test/support/slapd.js"
 import { injectFaults, relayedSite } from "./soak/faults.js"
 import { Ledger } from "./soak/ledger.js"
 import { liveBytes, watchSockets } from "./soak/measure.js"
@@ -11,6 +11,12 @@ import { audit, makeWorkload, seedLdif } from "./soak/workload.js"
 
 const rounds = 20
 const poolMax = 4
+const serverOptions: SlapdOptions = {
+  ldif: defaultSeed + seedLdif,
+  overlays: ["syncprov"],
+  // With a short log, a server that was away compares every entry to catch up.
+  databaseConfig: "syncprov-sessionlog 100000\nsyncprov-checkpoint 100 1"
+}
 const options = readOptions(process.argv.slice(2))
 
 const mebibytes = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(2)} MiB`
@@ -19,7 +25,7 @@ const listed = (counts: ReadonlyMap<string, number>): string =>
 
 const soak = Effect.gen(function* () {
   const servers = yield* Effect.acquireRelease(
-    Effect.promise(() => startReplicatingSlapds({ ldif: defaultSeed + seedLdif, overlays: ["syncprov"] })),
+    Effect.promise(() => startReplicatingSlapds(serverOptions)),
     (started) => Effect.promise(() => Promise.all(started.map((server) => server.stop())))
   )
   const sites = yield* Effect.forEach(servers, relayedSite)
@@ -28,7 +34,8 @@ const soak = Effect.gen(function* () {
   const faults = new Map<string, number>()
   const samples: Array<Sample> = []
   const [{ base, bindDn, password, ca }] = servers
-  const startedAt = yield* Clock.currentTimeMillis
+  const startedAt = performance.now()
+  const elapsed = (): string => ((performance.now() - startedAt) / 1000).toFixed(0)
 
   const tally = yield* Effect.gen(function* () {
     const ldap = yield* Ldap.make({
@@ -49,25 +56,26 @@ const soak = Effect.gen(function* () {
       yield* runUntil((options.operations * round) / rounds)
       const sample = { heap: liveBytes(), sockets: sockets.open() }
       samples.push(sample)
-      console.log(`${tally.operations} operations: heap ${mebibytes(sample.heap)}, ${sample.sockets} sockets`)
+      console.log(
+        `${elapsed()} s, ${tally.operations} operations: heap ${mebibytes(sample.heap)}, ${sample.sockets} sockets`
+      )
     }
     yield* Fiber.interrupt(breaker)
     return tally
   }).pipe(Effect.scoped)
 
-  const seconds = ((yield* Clock.currentTimeMillis) - startedAt) / 1000
   const socketsLeft = sockets.open()
-  const { contradicted, diverged } = yield* Effect.promise(() => audit(servers, ledger))
   console.log(`
-Operations: ${tally.operations} in ${seconds.toFixed(0)} s (${listed(tally.kinds)})
+Operations: ${tally.operations} in ${elapsed()} s (${listed(tally.kinds)})
 Faults: ${listed(faults)}
 Failed operations: ${listed(tally.failures)}
 Wrong answers: ${tally.wrongAnswers}
 Acknowledged writes: ${ledger.acknowledged}
-Entries that contradict what the client reported: ${contradicted.length}
-Entries on which the two servers still differ: ${diverged}
 Heap growth: ${mebibytes(heapGrowth(samples))}
 Sockets: ${sockets.opened()} opened, ${socketsLeft} left`)
+  const { contradicted, diverged } = yield* Effect.promise(() => audit(servers, ledger))
+  console.log(`Entries that contradict what the client reported: ${contradicted.length}
+Entries on which the two servers still differ: ${diverged}`)
   // Logins have a pool of their own.
   return complaints({ ...tally, samples, socketLimit: 2 * poolMax, socketsLeft, contradicted })
 })

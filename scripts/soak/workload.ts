@@ -7,7 +7,7 @@ import { type Ledger, State } from "./ledger.js"
 const workers = 32
 const crowdSize = 200
 const batchSize = 10
-const replicationSeconds = 120
+const replicationSeconds = 30
 const crowd = "ou=crowd,dc=example,dc=com"
 const written = "ou=written,dc=example,dc=com"
 

@@ -135,13 +135,12 @@ describe("round robin", () => {
       const { relays, open } = yield* servers(3)
       relays[1].refuse()
       const ldap = yield* open({ strategy })
-      const used = new Set<string>()
       for (let turn = 0; turn < 3; turn++) {
-        used.add(yield* serverOf(ldap))
         relays[0].cut()
         yield* cutIdle(relays[2])
+        yield* ldap.get(alice)
       }
-      expect([...used]).toEqual([relays[0].url, relays[2].url])
+      expect(relays.map(({ accepted }) => accepted)).toEqual([2, 0, 2])
     })
   )
 

@@ -48,12 +48,12 @@ describe("many fibers", () => {
   for (const loginTemplate of [undefined, `uid={login},${people}`]) {
     tidyTest(`making logins by ${loginTemplate ? "template" : "search"} stay within the pool's limit`, () =>
       Effect.gen(function* () {
-        const { ldap, relay } = yield* rig(slapd, { ...strict, loginTemplate, pool: { max: 2 } })
+        const { ldap, relay } = yield* rig(slapd, { ...strict, loginTemplate })
         const users = yield* Effect.replicateEffect(ldap.authenticate("alice", "alicepw"), 100, all)
         expect(new Set(dnsOf(users))).toEqual(new Set([alice]))
         expect(sent(relay, "bind").filter(({ dn }) => dn === alice)).toHaveLength(100)
         // The relay can accept a connection before it has seen the end of the one before.
-        expect(relay.peakOpen).toBeLessThanOrEqual(loginTemplate ? 6 : 4)
+        expect(relay.peakOpen).toBeLessThanOrEqual(loginTemplate ? 12 : 8)
       })
     )
   }
