@@ -16,7 +16,11 @@ export interface Modification {
 // Wider than RFC 4512 by the underscore, which real schemas use, and by Active Directory's range option.
 const description = /^(?:[a-z][\w-]*|\d+(?:\.\d+)+)(?:;(?:range=\d+-(?:\d+|\*)|[\w-]+))*$/i
 
-export const isAttributeName = (name: unknown): name is string => typeof name === "string" && description.test(name)
+/** Far above any real name, and far below what would overflow the stack of a regular expression. */
+export const longestName = 65_536
+
+export const isAttributeName = (name: unknown): name is string =>
+  typeof name === "string" && name.length <= longestName && description.test(name)
 
 /** Equal for two spellings of one name: case and the order of options make no difference. */
 export const nameKey = (name: string): string => {

@@ -32,7 +32,7 @@ export const checkValues = (dn: string, attribute: string, values: ReadonlyArray
   return undefined
 }
 
-export const isOid = (text: unknown): boolean => typeof text === "string" && /^\d+(?:\.\d+)+$/.test(text)
+export const isOid = (text: unknown): boolean => isAttributeName(text) && /^[\d.]+$/.test(text)
 
 export const checkControls = (controls: ReadonlyArray<Control>): InvalidConfig | undefined => {
   const index = controls.findIndex(

@@ -5,7 +5,7 @@ import { BerFault, type Reader } from "../model/ber.js"
 import { EntryDecoder } from "../model/entryDecoder.js"
 import { Oid } from "../model/oids.js"
 import { Framer } from "./framer.js"
-import { describeReply, type Part, readReply, type Result } from "./replies.js"
+import { describeReply, type Part, readReply, type Reply, type Result } from "./replies.js"
 import { abandon, encodeMessage, type Request, unbind } from "./requests.js"
 import { Op } from "./tags.js"
 
@@ -35,6 +35,12 @@ export interface Ticket {
 
 const highestId = 0x7fffffff
 const closeGraceMillis = 1000
+
+const answers = (reply: Reply, request: Request): boolean => {
+  if (reply.kind !== "result") return reply.kind === "intermediate" || request.tag === Op.search
+  // Samba refuses an unknown critical control with an extended response, whatever the request was.
+  return reply.tag === request.resultTag || (reply.tag === Op.extendedResult && reply.code !== 0)
+}
 
 /** One socket and its pending requests. */
 export class Session {
@@ -182,11 +188,7 @@ export class Session {
     }
     const { listener, request } = ticket
     listener.trace?.(`< #${reply.id} ${describeReply(reply)}`)
-    const fits =
-      reply.kind === "result"
-        ? reply.tag === request.resultTag
-        : reply.kind === "intermediate" || request.tag === Op.search
-    if (!fits) throw new BerFault(`message ${reply.id} answers another kind of request`)
+    if (!answers(reply, request)) throw new BerFault(`message ${reply.id} answers another kind of request`)
     if (reply.kind !== "result") return listener.onPart?.(reply)
     this.forget(ticket)
     // A server takes requests from its queue in order, so all before this one have left it.

@@ -153,7 +153,7 @@ describe("on servers that page in their own way", () => {
         for (const name of "ab") reply.entry(`cn=${name},dc=x`)
         reply.page("more")
       })
-      expect(yield* connection.search({ base: "dc=x", sizeLimit: 3 })).toMatchObject({
+      expect(yield* connection.search({ base: "dc=x", sizeLimit: 3, pageSize: 2 })).toMatchObject({
         entries: { length: 3 },
         truncated: true
       })

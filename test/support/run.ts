@@ -10,7 +10,7 @@ export interface RunOptions {
   readonly stdin?: string | Uint8Array | undefined
   readonly cwd?: string
   /** Added to this process's environment. */
-  readonly env?: Readonly<Record<string, string>>
+  readonly env?: Readonly<Record<string, string | undefined>>
 }
 
 /** Runs a program to its end. Rejects only if it cannot be started or a signal ends it. */

@@ -3,7 +3,7 @@ import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import type { InvalidDn } from "../../errors/input.js"
 import { NoSuchObject } from "../../errors/results.js"
-import type { Attribute } from "../../model/attribute.js"
+import { type Attribute, sameName } from "../../model/attribute.js"
 import { checkRdn } from "../../model/checks.js"
 import * as Dn from "../../model/Dn.js"
 import { shortName } from "../../model/dnKey.js"
@@ -34,6 +34,18 @@ const withRdnValues = (
     }
   // The new value may be there already, in another case.
   return added.reduce(edit("add"), [...dropped, ...added].reduce(edit("delete"), attributes))
+}
+
+const uniqueInDomain = ["sAMAccountName", "userPrincipalName", "servicePrincipalName"]
+
+/** Active Directory lets no two entries share an account name. Unless one was set for the copy, it makes one up. */
+const copiedAttributes = (entry: Entry.Entry): ReadonlyArray<Attribute> => {
+  const { origin, edits } = internals(entry)
+  const isInherited = (name: string): boolean =>
+    origin === "server" && !edits.some(({ attribute }) => sameName(attribute, name))
+  return userAttributes(entry).filter(
+    ({ name }) => !uniqueInDomain.some((unique) => sameName(unique, name) && isInherited(name))
+  )
 }
 
 const newDn = (dn: string, newRdn: string, newParent: string | undefined): string => {
@@ -92,7 +104,7 @@ export const makeRelocations = (
         const dropped = rdnOf(original.dn).filter((old) =>
           added.some((part) => shortName(part.attribute) === shortName(old.attribute))
         )
-        const attributes = withRdnValues(userAttributes(original), dropped, added)
+        const attributes = withRdnValues(copiedAttributes(original), dropped, added)
         const at = newDn(original.dn, newRdn, newParent)
         return Effect.zipRight(
           connection.add(new EntryValue(at, attributes, "code")),
