@@ -1,0 +1,36 @@
+import { expect, it } from "@effect/vitest"
+import { existsSync, readdirSync, readFileSync } from "node:fs"
+import { basename, dirname, join } from "node:path"
+import { compile } from "../support/compile.js"
+import { codeBlocks } from "../support/markdown.js"
+
+const filesIn = (folder: string, ending: string) =>
+  readdirSync(folder, { recursive: true, encoding: "utf8" })
+    .filter((name) => name.endsWith(ending))
+    .map((name) => join(folder, name))
+const read = (path: string) => readFileSync(path, "utf8")
+
+const pages = ["README.md", ...filesIn("docs", ".md")]
+const examples = filesIn("examples", ".ts")
+
+it("compiles every code block, example and type test", async () => {
+  const blocks = pages.flatMap((page) =>
+    codeBlocks(read(page)).map((code, index) => [`${basename(page, ".md")}-${index + 1}.ts`, `${code}\nexport {}\n`])
+  )
+  expect(blocks.length).toBeGreaterThan(pages.length)
+  const files = [...examples, ...filesIn("test/types", ".types.ts")]
+  expect(await compile({ files, sources: Object.fromEntries(blocks) })).toBe("")
+}, 300_000)
+
+it("links only to files that exist, and from the README to every page", () => {
+  const linksOf = (page: string) =>
+    [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, path]) => join(dirname(page), path))
+  expect(pages.flatMap(linksOf).filter((path) => !existsSync(path))).toEqual([])
+  expect(linksOf("README.md")).toEqual(expect.arrayContaining(pages.slice(1)))
+})
+
+it("has a test that runs each example", () => {
+  const tests = filesIn("test", ".test.ts").map(read).join()
+  const isRun = (path: string) => new RegExp(`(run|start)Example\\(\\s*"${basename(path, ".ts")}"`).test(tests)
+  expect(examples.filter((path) => !isRun(path))).toEqual([])
+})
