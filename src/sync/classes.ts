@@ -41,8 +41,8 @@ export class Classes {
     return kind
   }
 
-  /** Whether a modify can turn one into the other. RFC 4512 forbids a new structural class, but servers differ. */
-  canBecome(held: Kind, wanted: Kind): boolean {
+  /** Whether an entry can stay, and need not be replaced. RFC 4512 forbids a new structural class; 389 DS does not. */
+  canStay(held: Kind, wanted: Kind): boolean {
     if (this.rules.objectClass.role !== "managed") return true
     if (!held.structural || !wanted.structural || held.structural === wanted.structural) return true
     // As from `user` to `inetOrgPerson`, where a new entry would lose its SID.

@@ -56,6 +56,12 @@ const classDifference = ({ classes, rules }: Context, held: Values, wanted: Valu
   )
 }
 
+/** A refused change of class would take the entry's other modifications with it, in every run. */
+const whyClassesStay = ({ classes, rules }: Context, held: Values, wanted: Values): string | undefined => {
+  const [from, to] = [held, wanted].map((names) => classes.kindOf(names).structural)
+  return rules.isActiveDirectory && from && to && from !== to ? `${from} cannot become ${to}` : undefined
+}
+
 /** The differences in an entry's managed attributes. `isAbsent` tells a missing secret from a hidden one. */
 export const differences = (
   context: Context,
@@ -69,7 +75,10 @@ export const differences = (
   for (const rule of new Set([...wanted.keys(), ...held.keys()])) {
     if (rule.role !== "managed") continue
     const [has, wants] = [valuesIn(held, rule), valuesIn(wanted, rule)]
-    const why = rule.isSecret && whyLeftAlone(rule, has, wants, isAbsent(rule))
+    const why =
+      rule === rules.objectClass
+        ? whyClassesStay(context, has, wants)
+        : rule.isSecret && whyLeftAlone(rule, has, wants, isAbsent(rule))
     if (why) warnings.add(`${rule.name} is left as it is, since ${why}`, dn)
     if (why || (wants.length === 0 && (rule.lingers || rule === rules.objectClass))) continue
     found.push(rule === rules.objectClass ? classDifference(context, has, wants) : valueDifference(rule, has, wants))

@@ -90,7 +90,7 @@ export class Matcher {
     if (content && node.kind === undefined) skip("the target's entry is not a managed one")
     else if (content && node.kind) {
       const kind = this.kindOf(content)
-      if (classes.canBecome(node.kind, kind)) {
+      if (classes.canStay(node.kind, kind)) {
         if (node.place === wish.place && satisfies(node, digestOf(rules, content, kind))) wish.content = undefined
       } else if (node.place === this.tree.basePlace) skip("the base cannot take another structural class")
       else if (settings.prune) return
