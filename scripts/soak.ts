@@ -7,7 +7,7 @@ import { Ledger } from "./soak/ledger.js"
 import { liveBytes, watchSockets } from "./soak/measure.js"
 import { readOptions } from "./soak/options.js"
 import { complaints, heapGrowth, type Sample } from "./soak/verdict.js"
-import { audit, makeWorkload, seedLdif } from "./soak/workload.js"
+import { audit, batchSize, makeWorkload, seedLdif } from "./soak/workload.js"
 
 const rounds = 20
 const poolMax = 4
@@ -30,7 +30,8 @@ const soak = Effect.gen(function* () {
   )
   const sites = yield* Effect.forEach(servers, relayedSite)
   const sockets = watchSockets(sites.map(({ relay }) => relay.port))
-  const ledger = new Ledger(options.operations)
+  // Each entry costs an operation, and each worker may overshoot by a batch.
+  const ledger = new Ledger(options.operations + options.workers * batchSize)
   const faults = new Map<string, number>()
   const samples: Array<Sample> = []
   const [{ base, bindDn, password, ca }] = servers
@@ -53,7 +54,7 @@ const soak = Effect.gen(function* () {
     const { runUntil, tally } = makeWorkload(ldap, ledger, `dn:${bindDn}`)
     const breaker = yield* Effect.fork(injectFaults(sites, options.faultSeconds, faults))
     for (let round = 1; round <= rounds; round++) {
-      yield* runUntil((options.operations * round) / rounds)
+      yield* runUntil((options.operations * round) / rounds, options.workers)
       const sample = { heap: liveBytes(), sockets: sockets.open() }
       samples.push(sample)
       console.log(

@@ -8,9 +8,8 @@ export class Ledger {
   private issued = 0
   private readonly allowed: Uint8Array
 
-  constructor(operations: number) {
-    // Each entry costs an operation, and workers overshoot the last round a little.
-    this.allowed = new Uint8Array(operations + 10_000).fill(State.absent)
+  constructor(capacity: number) {
+    this.allowed = new Uint8Array(capacity).fill(State.absent)
   }
 
   nextNumber(): number {

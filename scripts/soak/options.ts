@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util"
 
-const usage = "Usage: npm run soak -- [--operations 1000000] [--fault-seconds 3] [--max-minutes 60] [--seed 1]"
+const usage =
+  "Usage: npm run soak -- [--operations 1000000] [--workers 128] [--fault-seconds 3] [--max-minutes 60] [--seed 1]"
 
 /** Ends the process with the usage if the arguments are wrong. */
 export const readOptions = (args: Array<string>) => {
@@ -8,7 +9,7 @@ export const readOptions = (args: Array<string>) => {
     const text = { type: "string" } as const
     const { values } = parseArgs({
       args,
-      options: { operations: text, "fault-seconds": text, "max-minutes": text, seed: text }
+      options: { operations: text, workers: text, "fault-seconds": text, "max-minutes": text, seed: text }
     })
     const positive = (name: keyof typeof values, otherwise: number): number => {
       const value = Number(values[name] ?? otherwise)
@@ -17,6 +18,7 @@ export const readOptions = (args: Array<string>) => {
     }
     return {
       operations: Math.ceil(positive("operations", 1_000_000)),
+      workers: Math.ceil(positive("workers", 128)),
       faultSeconds: positive("fault-seconds", 3),
       maxMinutes: positive("max-minutes", 60),
       seed: positive("seed", 1)

@@ -4,9 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises"
 import type { Slapd } from "../../test/support/slapd.js"
 import { type Ledger, State } from "./ledger.js"
 
-const workers = 32
 const crowdSize = 200
-const batchSize = 10
+export const batchSize = 10
 const replicationSeconds = 30
 const crowd = "ou=crowd,dc=example,dc=com"
 const written = "ou=written,dc=example,dc=com"
@@ -98,7 +97,7 @@ export const makeWorkload = (ldap: LdapExpressService, ledger: Ledger, identity:
     )
   }
 
-  const runUntil = (operations: number): Effect.Effect<void> => {
+  const runUntil = (operations: number, workers: number): Effect.Effect<void> => {
     const worker = Effect.gen(function* () {
       while (tally.operations < operations) {
         yield* step(yield* Random.nextIntBetween(0, 1000), yield* Random.nextIntBetween(0, crowdSize))

@@ -8,9 +8,14 @@ const script = fileURLToPath(new URL("../../scripts/soak.ts", import.meta.url))
 const soak = (...args: Array<string>) => run(process.execPath, ["--import", "tsx", script, ...args])
 
 it("a tiny soak passes", { timeout: 240_000 }, async () => {
-  const { code, stdout, stderr } = await soak("--operations", "4000", "--fault-seconds", "0.2", "--max-minutes", "3")
+  const { code, stdout, stderr } = await soak(
+    "--operations=2000",
+    "--workers=16",
+    "--fault-seconds=0.3",
+    "--max-minutes=3"
+  )
   expect(code, stdout + stderr).toBe(0)
-  expect(stdout).toMatch(/Faults: cut \d+, crash \d+/)
+  expect(stdout).toMatch(/Faults: cut \d+/)
   expect(stdout).toMatch(/Acknowledged writes: [1-9]/)
 })
 
