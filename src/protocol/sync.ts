@@ -83,12 +83,12 @@ export const readSyncMessage = (part: Part): SyncMessage | undefined => {
 
 const dirSyncPageBytes = 2 ** 20
 
-/** It sets no flag: with "object security" an ordinary account is let in, and is never told of a delete. */
-export const dirSyncRequest = (token: Uint8Array | undefined): RawControl => ({
+/** With `objectSecurity` an account needs no right to replicate, and hears only of what it may read. */
+export const dirSyncRequest = (token: Uint8Array | undefined, objectSecurity: boolean): RawControl => ({
   oid: Oid.dirSync,
   critical: true,
   value: encodeSequence((writer) => {
-    writer.writeInt(0)
+    writer.writeInt(objectSecurity ? 1 : 0)
     writer.writeInt(dirSyncPageBytes)
     writer.writeValue(token ?? "")
   })

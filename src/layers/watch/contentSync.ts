@@ -30,7 +30,7 @@ class Follower {
       const { round } = this
       const { ledger, reader, plan } = round
       const all = hasDepth(plan.search) ? yield* this.watchMoves : undefined
-      const listing = yield* round.reconcile(all && !plan.isFiltered ? Effect.sync(all) : reader.list())
+      const listing = yield* round.reconcile(all ? Effect.succeed(all) : reader.list())
       this.changes = yield* subscribe(reader.route, {
         search: plan.search,
         token: ledger.token,
@@ -38,14 +38,14 @@ class Follower {
         onFailure: () => this.bell.unsafeOpen()
       })
       yield* this.refresh(listing)
-      while (!this.isStale || this.inbox.length > 0) {
-        const isLast = this.isStale
+      // One more batch after a move, so that the writes just before it are not merged into their net effect.
+      for (let isLast = false; !isLast;) {
+        isLast = this.isStale
         for (const message of yield* this.take) {
           this.apply(message)
           ledger.advance(message.token)
         }
         yield* round.flush
-        if (isLast) break
       }
       return "stale" as const
     }).pipe(
@@ -62,12 +62,12 @@ class Follower {
     return error._tag === "SyncRefreshRequired" || (error._tag === "UnwillingToPerform" && !this.changes.isRefreshed)
   }
 
-  /** Subscribes to the names of all entries in the scope. Gives a way to take the first listing, once. */
-  private get watchMoves(): Effect.Effect<() => Listing, WatchError, Scope.Scope> {
+  /** Subscribes to the names of all entries in the scope. Gives their listing, unless a filter makes that useless. */
+  private get watchMoves(): Effect.Effect<Listing | undefined, WatchError, Scope.Scope> {
     return Effect.gen(this, function* () {
       const { reader, plan } = this.round
       const shape = new Shape()
-      let listing = new Map<string, string>()
+      const listing: Listing | undefined = plan.isFiltered ? undefined : new Map()
       const onMessage = (message: SyncMessage): void => {
         const isLive = this.moves?.isRefreshed === true
         let tookChildren = false
@@ -75,7 +75,7 @@ class Follower {
           for (const id of message.ids) tookChildren = shape.update(id, undefined) || tookChildren
         } else if (message.kind === "entry") {
           const { id, entry } = message
-          if (!isLive && !plan.isFiltered) listing.set(id, detached(entry.dn))
+          if (!isLive) listing?.set(id, detached(entry.dn))
           const broughtChildren = !shape.has(id) && /^true$/i.test(Entry.values(entry, "hasSubordinates")[0])
           tookChildren = shape.update(id, entry.dn) || broughtChildren
         }
@@ -91,11 +91,7 @@ class Follower {
       }
       // It keeps no messages, so it is read whenever the other one is.
       moves.hold(true)
-      return () => {
-        const first = listing
-        listing = new Map()
-        return first
-      }
+      return listing
     })
   }
 

@@ -3,32 +3,20 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { describeCause } from "../../errors/attempt.js"
-import { ProtocolViolation } from "../../errors/transport.js"
-import { WatchUnsupported } from "../../errors/watch.js"
-import { typeKey } from "../../model/attribute.js"
 import * as Dn from "../../model/Dn.js"
 import * as Entry from "../../model/Entry.js"
-import type { Filter } from "../../model/filter/node.js"
-import type { SearchFields } from "../../protocol/requests.js"
-import { dirSyncRequest, readDirSyncResult } from "../../protocol/sync.js"
 import type { WatchError } from "../../services/watch.js"
-import { search } from "../connection/search.js"
+import { rootDse } from "../connection/about.js"
 import { onLiveClock } from "../liveClock.js"
+import { attributesOf, DirSyncFeed, isTombstone } from "./dirSyncFeed.js"
 import type { Identified } from "./reader.js"
 import type { Ending, Listing, Round } from "./round.js"
 import { hasDepth, Shape } from "./shape.js"
 
-interface Page {
-  readonly touched: ReadonlyArray<Identified>
-  readonly more: boolean
-  readonly token: Uint8Array
-}
-
 const batchSize = 500
 
-/** Between them these change with every add, rename and delete. */
-const structural = ["name", "isDeleted"]
+/** A listing in search of deletes is followed by a pause this many times as long, to spare the server. */
+const restFactor = 20
 
 /** How Windows and Samba answer a cookie that they cannot use. */
 const refusals: ReadonlyArray<WatchError["_tag"]> = [
@@ -38,26 +26,14 @@ const refusals: ReadonlyArray<WatchError["_tag"]> = [
   "SyncRefreshRequired"
 ]
 
-/** A match that names no attribute can depend on any. */
-const attributesOf = (filter: Filter): Array<string> => {
-  if ("filters" in filter) return filter.filters.flatMap(attributesOf)
-  return filter._tag === "Not" ? attributesOf(filter.filter) : [typeKey(filter.attribute ?? "*")]
-}
-
-/** The attributes whose change can matter, where none means all. `memberOf` changes by a write to `member`. */
-const triggersOf = ({ attributes, filter }: SearchFields): ReadonlyArray<string> => {
-  const names = [...attributes.filter((name) => name !== "1.1").map(typeKey), ...attributesOf(filter)]
-  if (attributes.length === 0 || names.some((name) => /^[*+@]|^anr$/.test(name))) return []
-  return [...new Set([...structural, ...names.map((name) => (name === "memberof" ? "member" : name))])]
-}
-
 class Poller {
   private readonly shape = new Shape()
-  private readonly context: string
+  private readonly feed: DirSyncFeed
   private readonly contextsBelow: ReadonlyArray<string>
   private readonly filtersByGroup: boolean
   private isStale = false
   private hasPolled = false
+  private lastListing: { readonly usn: string | undefined; readonly restUntil: number } | undefined
 
   constructor(
     private readonly round: Round,
@@ -65,7 +41,7 @@ class Poller {
     contexts: ReadonlyArray<string>
   ) {
     const above = contexts.filter((context) => Dn.isWithin(base, context))
-    this.context = above.sort((a, b) => Dn.depth(b) - Dn.depth(a))[0] ?? base
+    this.feed = new DirSyncFeed(round.reader, above.sort((a, b) => Dn.depth(b) - Dn.depth(a))[0] ?? base)
     this.contextsBelow = contexts.filter((context) => !above.includes(context) && Dn.isWithin(context, base))
     this.filtersByGroup = attributesOf(round.plan.search.filter).includes("memberof")
   }
@@ -75,48 +51,20 @@ class Poller {
       const { round } = this
       const { ledger, reader, plan } = round
       // The first cookie is taken before anything is read, so that no change can fall between the two.
-      const start = ledger.token ?? (yield* this.present)
+      const start = ledger.token ?? (yield* this.feed.present)
       const all = hasDepth(plan.search) ? yield* reader.list({ base: this.base, scope: plan.search.scope }) : undefined
       for (const [id, dn] of all ?? []) this.shape.update(id, dn)
       const listing: Listing = yield* round.reconcile(all && !plan.isFiltered ? Effect.succeed(all) : reader.list())
       if (round.isReload) yield* this.load
       else if (!(yield* this.poll)) return "refused"
       yield* round.finish(listing, round.isReload ? start : undefined)
+      all?.clear()
       while (!this.isStale) {
         yield* onLiveClock(Effect.sleep(plan.pollInterval))
         if (!(yield* this.poll)) return "refused"
+        if (!this.feed.showsDeletes && !this.isStale) yield* this.findDeletes
       }
       return "stale"
-    })
-  }
-
-  private page(token: Uint8Array | undefined, attributes: ReadonlyArray<string>): Effect.Effect<Page, WatchError> {
-    return Effect.gen(this, function* () {
-      const { reader, plan } = this.round
-      const { entries, controls } = yield* search(reader.route, {
-        base: this.context,
-        attributes: attributes.length === 0 ? undefined : attributes,
-        controls: [dirSyncRequest(token)]
-      }).pipe(
-        Effect.catchTag("InsufficientAccessRights", () => {
-          const reason = `the bound identity needs the right "Replicating Directory Changes" on "${this.context}"`
-          return new WatchUnsupported({ base: plan.search.base, reason })
-        })
-      )
-      const result = yield* Effect.try({
-        try: () => readDirSyncResult(controls),
-        catch: (cause) => new ProtocolViolation({ operation: "search", dn: this.context, reason: describeCause(cause) })
-      })
-      return { ...result, touched: yield* reader.identify(entries) }
-    })
-  }
-
-  /** A cookie for this moment. */
-  private get present(): Effect.Effect<Uint8Array, WatchError> {
-    return Effect.gen(this, function* () {
-      let page = yield* this.page(undefined, structural)
-      while (page.more) page = yield* this.page(page.token, structural)
-      return page.token
     })
   }
 
@@ -136,7 +84,7 @@ class Poller {
       const mayReload = !round.isReload || this.hasPolled
       for (let more = true; more;) {
         const page = yield* Effect.catchIf(
-          this.page(round.ledger.token, triggersOf(round.plan.search)),
+          this.feed.changesSince(round.ledger.token),
           ({ _tag }) => mayReload && refusals.includes(_tag),
           () => Effect.succeed(undefined)
         )
@@ -154,7 +102,7 @@ class Poller {
   private apply(touched: ReadonlyArray<Identified>): Effect.Effect<void, WatchError> {
     return Effect.gen(this, function* () {
       const { round } = this
-      const { ledger, reader } = round
+      const { ledger } = round
       // If the base has moved, every entry would seem to have left.
       yield* round.checkBase
       const [outside, inside] = Arr.partition(touched, ({ entry }) => this.isInScope(entry))
@@ -163,10 +111,34 @@ class Poller {
       this.isStale ||= this.filtersByGroup && touched.some(({ entry }) => Entry.has(entry, "member"))
       ledger.removeAll(outside.map(({ id }) => id))
       const ordered = inside.sort((a, b) => Dn.depth(a.entry.dn) - Dn.depth(b.entry.dn))
-      for (const [index, batch] of Arr.chunksOf(ordered, batchSize).entries()) {
+      yield* this.readAgain(ordered.map(({ id }) => id))
+    })
+  }
+
+  /** Compares a listing with the ledger, if the server has been written to since the last one. */
+  private get findDeletes(): Effect.Effect<void, WatchError> {
+    return Effect.gen(this, function* () {
+      const { round, lastListing } = this
+      const startedAt = performance.now()
+      if (lastListing && startedAt < lastListing.restUntil) return
+      const [usn] = Entry.values((yield* rootDse(round.reader.route)).entry, "highestCommittedUSN")
+      if (usn !== undefined && usn === lastListing?.usn) return
+      const listing = yield* round.reader.list()
+      this.lastListing = { usn, restUntil: startedAt + (performance.now() - startedAt) * restFactor }
+      const missing = [...round.ledger.entries].filter(([id]) => !listing.has(id))
+      // A listing can overlook an entry that moves meanwhile, so each is asked for once more.
+      yield* this.readAgain(missing.sort((a, b) => Dn.depth(b[1]) - Dn.depth(a[1])).map(([id]) => id))
+      yield* round.flush
+    })
+  }
+
+  private readAgain(ids: ReadonlyArray<string>): Effect.Effect<void, WatchError> {
+    return Effect.gen(this, function* () {
+      const { round } = this
+      for (const [index, batch] of Arr.chunksOf(ids, batchSize).entries()) {
         if (index > 0) yield* round.flush
-        const found = yield* reader.read(batch.map(({ id }) => `<GUID=${id}>`))
-        found.forEach((now, at) => (now && this.isInScope(now.entry) ? round.put(now) : ledger.remove(batch[at].id)))
+        const found = yield* round.reader.read(batch.map((id) => `<GUID=${id}>`))
+        found.forEach((now, at) => (now && this.isInScope(now.entry) ? round.put(now) : round.ledger.remove(batch[at])))
       }
     })
   }
@@ -198,8 +170,6 @@ class Poller {
     return { base: levels === 0, one: levels === 1, children: levels > 0, sub: true }[this.round.plan.search.scope]
   }
 }
-
-const isTombstone = (entry: Entry.Entry): boolean => Entry.values(entry, "isDeleted")[0] === "TRUE"
 
 export const followDirSync = (
   round: Round,

@@ -22,7 +22,7 @@ export interface Progress {
 export type Ending = "stale" | "refused"
 
 /** The DN of each watched id. */
-export type Listing = ReadonlyMap<string, string>
+export type Listing = Map<string, string>
 
 const batchSize = 500
 
@@ -79,12 +79,13 @@ export class Round {
     if (!isRepeat) this.ledger.put(id, entry)
   }
 
-  /** Ends the catching up. What is listed and still unknown came into the search with a parent. */
+  /** Ends the catching up, and frees the listing. What is listed and still unknown came into the search with a parent. */
   finish(listing: Listing, token: Uint8Array | undefined): Effect.Effect<void, WatchError> {
     return Effect.gen(this, function* () {
       const { ledger } = this
       yield* this.fetch([...listing].filter(([id]) => !ledger.entries.has(id)))
       yield* this.flush
+      listing.clear()
       this.justRead.clear()
       // After the flush, so that no entry carries it: whoever resumes within a reload must get to see its end.
       ledger.advance(token)
