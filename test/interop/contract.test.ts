@@ -1,7 +1,7 @@
 import { describe } from "@effect/vitest"
 import { contract } from "../contract/contract.js"
-import { line } from "../contract/site.js"
 import { sharedDs389, sharedSamba } from "../support/sharedServers.js"
+import { enabledWith } from "./domain.js"
 
 const lackedByBoth = {
   assertion: "UnavailableCriticalExtension",
@@ -15,7 +15,7 @@ describe("389 DS", () => contract({ server: sharedDs389, lacks: lackedByBoth }))
 describe("Samba", () =>
   contract({
     server: sharedSamba,
-    account: (password) => `${line("unicodePwd", Buffer.from(`"${password}"`, "utf16le"))}\nuserAccountControl: 512`,
+    account: enabledWith,
     lacks: {
       ...lackedByBoth,
       clearTextBind: "StrongerAuthRequired",
