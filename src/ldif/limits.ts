@@ -1,12 +1,11 @@
+import { longestName } from "../model/attribute.js"
+
 const mebibyte = 2 ** 20
 
 export const defaultMaxRecordSize = 256 * mebibyte
 
 /** A record becomes one string, and V8's hold 512 MiB. */
 export const highestMaxRecordSize = 500 * mebibyte
-
-/** The longest DN, attribute name or OID. No server takes more, and megabytes would exhaust the patterns' stack. */
-export const longestName = 65_536
 
 export const nameTooLong = `a DN, an attribute name or an OID has ${longestName} characters at most`
 

@@ -1,6 +1,7 @@
+import { longestName } from "../model/attribute.js"
 import { type Value, valueFromBytes } from "../model/value.js"
 import type { Block } from "./blocks.js"
-import { longestName, nameTooLong } from "./limits.js"
+import { nameTooLong } from "./limits.js"
 import { dash, type Name, type Names } from "./names.js"
 
 /** Where a line is, with what an error needs to show it. */

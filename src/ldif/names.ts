@@ -1,5 +1,5 @@
-import { isAttributeName, nameKey } from "../model/attribute.js"
-import { longestName, mostNames } from "./limits.js"
+import { isAttributeName, nameKey, longestName } from "../model/attribute.js"
+import { mostNames } from "./limits.js"
 
 /** What all spellings of a name share. */
 interface Slot {

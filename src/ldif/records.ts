@@ -1,10 +1,9 @@
-import { type Modification, nameKey } from "../model/attribute.js"
+import { type Modification, nameKey, longestName } from "../model/attribute.js"
 import * as Change from "../model/Change.js"
 import { checkChange, checkDn, checkRdn, isOid } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import { type Value, valueToBytes, valueToText } from "../model/value.js"
-import { longestName } from "./limits.js"
 import type { Lines } from "./lines.js"
 
 /** One record of a file: an entry, or a change. */

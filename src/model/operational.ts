@@ -25,7 +25,7 @@ const activeDirectoryKept = names(`objectGUID objectSid distinguishedName name c
   allowedAttributesEffective allowedChildClasses allowedChildClassesEffective msDS-KeyVersionNumber
   msDS-ResultantPSO msDS-PSOApplied msDS-parentdistname msDS-PrincipalName msDS-Approx-Immed-Subordinates
   msDS-User-Account-Control-Computed msDS-UserPasswordExpiryTimeComputed msDS-FailedInteractiveLogonCount
-  msDS-LastFailedInteractiveLogonTime msDS-LastSuccessfulInteractiveLogonTime serverReferenceBL`)
+  msDS-LastFailedInteractiveLogonTime msDS-LastSuccessfulInteractiveLogonTime serverReferenceBL objectCategory`)
 
 const activeDirectoryMarks = [
   "objectGUID",

@@ -16,6 +16,7 @@ import type { Claim, Link } from "../pool/link.js"
 import { detailsOf } from "../resultDetails.js"
 import type { Call } from "./call.js"
 import { Conversation } from "./conversation.js"
+import { fallbackFilter, fallbackPageSize } from "./fallbacks.js"
 import type { Query } from "./query.js"
 
 /** How far a stream reads ahead of its consumer. */
@@ -24,14 +25,6 @@ const readAhead = { entries: 1000, bytes: 4 * 2 ** 20 }
 /** A stream's chunks are this small so that a slow consumer can be told from one that has stopped for this long. */
 const chunkSize = 100
 const stoppedMillis = 1000
-
-/** The page size to try after the server has refused this one, where 0 is no paging; undefined if that is not why. */
-const fallbackPageSize = (size: number, { code, diagnostic }: Result): number | undefined => {
-  if (code === resultTable.UnavailableCriticalExtension.code) return 0
-  const refused = code === resultTable.AdminLimitExceeded.code || code === resultTable.UnwillingToPerform.code
-  if (!refused || !/paged|paging/i.test(diagnostic)) return undefined
-  return /size/i.test(diagnostic) ? Math.floor(size / 2) : 0
-}
 
 /** One search, page after page, on one connection. */
 export class Scan extends Conversation {
@@ -48,6 +41,7 @@ export class Scan extends Conversation {
   private bufferedBytes = 0
   private takenAt = 0
   private count = 0
+  private fields: Requests.SearchFields
   private pageSize: number
   private cookie: Uint8Array | undefined
   private nextPageDue = false
@@ -64,6 +58,7 @@ export class Scan extends Conversation {
   ) {
     super(call)
     this.prefer = query.prefer
+    this.fields = query.fields
     this.pageSize = query.pageSize
   }
 
@@ -133,15 +128,10 @@ export class Scan extends Conversation {
   protected answered(result: Result): void {
     this.controls = result.controls
     if (result.code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
-    const mayFallBack = this.pageSize > 0 && this.count === 0 && this.cookie === undefined
-    const fallback = mayFallBack ? fallbackPageSize(this.pageSize, result) : undefined
-    if (fallback !== undefined) {
-      this.pageSize = fallback
-      return this.requestPage()
-    }
+    if (this.count === 0 && this.cookie === undefined && this.fallBack(result)) return this.requestPage()
     this.cookie = undefined
     if (result.code === resultTable.SizeLimitExceeded.code && this.isAtLimit) return this.finish(true)
-    this.fail(errorForResult(detailsOf({ operation: "search", dn: this.query.fields.base }, result)) as SearchError)
+    this.fail(errorForResult(detailsOf({ operation: "search", dn: this.fields.base }, result)) as SearchError)
   }
 
   protected failed(error: SearchError): void {
@@ -150,8 +140,16 @@ export class Scan extends Conversation {
   }
 
   private get isAtLimit(): boolean {
-    const { sizeLimit } = this.query.fields
+    const { sizeLimit } = this.fields
     return sizeLimit > 0 && this.count >= sizeLimit
+  }
+
+  private fallBack(refusal: Result): boolean {
+    const pageSize = fallbackPageSize(this.pageSize, refusal)
+    const filter = fallbackFilter(this.fields.filter, refusal)
+    if (pageSize !== undefined) this.pageSize = pageSize
+    if (filter !== undefined) this.fields = { ...this.fields, filter }
+    return pageSize !== undefined || filter !== undefined
   }
 
   private turnPage(result: Result): void {
@@ -160,7 +158,7 @@ export class Scan extends Conversation {
     const cookie = Option.getOrUndefined(control.right)?.cookie
     if (cookie === undefined && this.cookie !== undefined) {
       const reason = "a page came without its paging control, so there may be more"
-      return this.fail(new ProtocolViolation({ operation: "search", dn: this.query.fields.base, reason }))
+      return this.fail(new ProtocolViolation({ operation: "search", dn: this.fields.base, reason }))
     }
     if (!cookie?.length) {
       this.cookie = undefined
@@ -174,7 +172,8 @@ export class Scan extends Conversation {
   }
 
   private requestPage(): void {
-    const { fields, options } = this.query
+    const { fields } = this
+    const { options } = this.query
     this.nextPageDue = false
     if (this.pageSize === 0) return this.send(Requests.search(fields), options.controls)
     // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.

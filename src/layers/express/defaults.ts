@@ -14,7 +14,11 @@ const matchers = {
   substring: (name: string, text: string): Filter.Filter => Filter.substring(name, { any: text })
 }
 
-const queryFilter = (config: ExpressConfigService, options: ExpressSearchOptions, text: string): Filter.Filter => {
+export const queryFilter = (
+  config: ExpressConfigService,
+  options: ExpressSearchOptions,
+  text: string
+): Filter.Filter => {
   if (typeof text !== "string") refuse("query", "expected the text to look for")
   const names = options.searchAttributes
     ? attributeNames("searchAttributes", options.searchAttributes)

@@ -16,7 +16,7 @@ import type { SearchError } from "../../services/errors.js"
 import type { ExpressConfigService } from "../../services/ExpressConfig.js"
 import type { LdapConnectionService } from "../../services/LdapConnection.js"
 import type { LdapExpressService, Target } from "../../services/LdapExpress.js"
-import { dnOf, raise, validating } from "../validate.js"
+import { dnOf, validating } from "../validate.js"
 import type { Searches } from "./search.js"
 
 const rdnOf = (dn: string): Dn.Rdn => Either.getOrUndefined(Dn.parse(dn))?.rdns[0] ?? []
@@ -72,17 +72,28 @@ export const makeRelocations = (
     )
   }
 
+  /** Samba renames by plain DN alone. If `<GUID=…>` cannot be resolved, the write is sent with it and says why. */
+  const plainDn = (dn: string): Effect.Effect<string> =>
+    isExtendedDn(dn)
+      ? get(dn, { attributes: [], consistent: true }).pipe(
+          Effect.flatten,
+          Effect.match({ onFailure: () => dn, onSuccess: (entry) => entry.dn })
+        )
+      : Effect.succeed(dn)
+
+  const names = (target: Target, parent: Target | undefined): Effect.Effect<[string, string | undefined], InvalidDn> =>
+    validating<InvalidDn>()(() =>
+      Effect.all([plainDn(dnOf(target)), parent === undefined ? Effect.succeed(undefined) : plainDn(dnOf(parent))])
+    )
+
   const move: LdapExpressService["move"] = (target, newRdn, parentTarget) =>
-    validating<InvalidDn>()(() => {
-      const dn = dnOf(target)
-      const newParent = parentTarget === undefined ? undefined : dnOf(parentTarget)
-      return Effect.flatMap(connection.modifyDn(dn, newRdn, { newParent }), () => {
-        const known = typeof target === "string" ? [] : internals(target).original
-        const attributes = withRdnValues(known, rdnOf(dn), rdnOf(newRdn))
-        // `<GUID=…>` still names the entry, and is all that can be said of its new name without the server.
-        const expected = new EntryValue(isExtendedDn(dn) ? dn : newDn(dn, newRdn, newParent), attributes, "server")
-        return Effect.map(readBack(target, expected), (entry) => withEditsOf(target, entry))
-      })
+    Effect.gen(function* () {
+      const [dn, newParent] = yield* names(target, parentTarget)
+      yield* connection.modifyDn(dn, newRdn, { newParent })
+      const known = typeof target === "string" ? [] : internals(target).original
+      const attributes = withRdnValues(known, rdnOf(dn), rdnOf(newRdn))
+      const expected = new EntryValue(isExtendedDn(dn) ? dn : newDn(dn, newRdn, newParent), attributes, "server")
+      return withEditsOf(target, yield* readBack(target, expected))
     })
 
   /** An entry from a search may hold only some of its attributes, so it is read again whole. */
@@ -94,23 +105,19 @@ export const makeRelocations = (
         )
 
   const copy: LdapExpressService["copy"] = (target, newRdn, parentTarget) =>
-    validating<InvalidDn>()(() => {
-      const dn = dnOf(target)
-      const newParent = parentTarget === undefined ? undefined : dnOf(parentTarget)
-      raise(checkRdn(newRdn))
-      return Effect.flatMap(source(target, dn), (original) => {
-        const added = rdnOf(newRdn)
-        // An old naming attribute that the new name does not use keeps its value: the entry's class may require it.
-        const dropped = rdnOf(original.dn).filter((old) =>
-          added.some((part) => shortName(part.attribute) === shortName(old.attribute))
-        )
-        const attributes = withRdnValues(copiedAttributes(original), dropped, added)
-        const at = newDn(original.dn, newRdn, newParent)
-        return Effect.zipRight(
-          connection.add(new EntryValue(at, attributes, "code")),
-          readBack(target, new EntryValue(at, attributes, "server"))
-        )
-      })
+    Effect.gen(function* () {
+      yield* checkRdn(newRdn) ?? Effect.void
+      const [dn, newParent] = yield* names(target, parentTarget)
+      const original = yield* source(target, dn)
+      const added = rdnOf(newRdn)
+      // An old naming attribute that the new name does not use keeps its value: the entry's class may require it.
+      const dropped = rdnOf(original.dn).filter((old) =>
+        added.some((part) => shortName(part.attribute) === shortName(old.attribute))
+      )
+      const attributes = withRdnValues(copiedAttributes(original), dropped, added)
+      const at = newDn(original.dn, newRdn, newParent)
+      yield* connection.add(new EntryValue(at, attributes, "code"))
+      return yield* readBack(target, new EntryValue(at, attributes, "server"))
     })
 
   return { rename: (target, newRdn) => move(target, newRdn), move, copy }
