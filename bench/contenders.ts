@@ -1,0 +1,75 @@
+import { build } from "esbuild"
+import { readFile } from "node:fs/promises"
+import { join } from "node:path"
+import { locateOpenLdap } from "../test/support/openldapInstall.js"
+import { run, runOrThrow, stdoutOf } from "../test/support/run.js"
+import * as People from "./people.js"
+import type { Measurement, Task } from "./task.js"
+
+export type Contender = () => Promise<Measurement>
+
+const outdir = ".tmp/bench"
+
+/** As plain JavaScript, so that no loader adds to their time or memory, and against the built package. */
+export const buildClients = (): Promise<unknown> =>
+  build({
+    entryPoints: ["bench/clients/*.ts"],
+    outdir,
+    bundle: true,
+    packages: "external",
+    tsconfigRaw: {},
+    platform: "node",
+    format: "esm"
+  })
+
+export const client =
+  (name: string, work: string, task: Partial<Task>): Contender =>
+  async () =>
+    JSON.parse(
+      await runOrThrow(process.execPath, [
+        join(outdir, `${name}.js`),
+        work,
+        JSON.stringify({ concurrency: 1, ...task })
+      ])
+    )
+
+/** One of OpenLDAP's tools, with its output going to a file, from which `check` then takes the figure to compare. */
+export const tool =
+  (
+    name: string,
+    task: Pick<Task, "url" | "file">,
+    args: ReadonlyArray<string>,
+    check: (output: string) => number
+  ): Contender =>
+  async () => {
+    const { env, toolDir } = await locateOpenLdap()
+    const output = `${task.file}.out`
+    const command = [
+      join(toolDir, name),
+      "-x",
+      "-H",
+      task.url,
+      "-D",
+      People.admin.dn,
+      "-w",
+      People.admin.password,
+      ...args
+    ]
+    const timed = await run("bash", ["-c", 'TIMEFORMAT="%R %U %S"; time "$@" >"$0"', output, ...command], {
+      env: { ...env, LC_ALL: "C" }
+    })
+    stdoutOf(name, timed)
+    const [wall, user, system] = timed.stderr.trim().split(/\s+/).slice(-3).map(Number)
+    return { wall, cpu: user + system, check: check(await readFile(output, "utf8")) }
+  }
+
+/** The figure that `People.weigh` gives for the entries in unwrapped LDIF. */
+export const weighLdif = (text: string): number => {
+  let weight = 0
+  for (const [, encoded, value] of text.matchAll(/^(?!dn:)\w+:(:?) (.*)$/gm)) {
+    weight += (encoded ? Buffer.from(value, "base64").toString() : value).length
+  }
+  return weight
+}
+
+export const countWrites = (text: string): number => text.match(/^!?(?:adding new|modifying) entry/gm)?.length ?? 0

@@ -1,0 +1,74 @@
+import { join } from "node:path"
+import { compare } from "./compare.js"
+import { client, countWrites, tool, weighLdif } from "./contenders.js"
+import * as People from "./people.js"
+import { label, onSlapd, type Setting, writeRecords } from "./setting.js"
+
+const printing = ["-LLL", "-o", "ldif-wrap=no", "-b", People.people]
+
+export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> => {
+  const population = sized(100_000)
+  const ldifFile = await writeRecords(join(dir, "directory.ldif"), population, People.ldifOf, People.skeleton)
+  await onSlapd({ ldifFile }, async ({ url, ldapsUrl, caFile }) => {
+    const count = sized(30_000)
+    const file = await writeRecords(
+      join(dir, "uids"),
+      count,
+      (n) => `${People.uidOf(People.scattered(n, population))}\n`
+    )
+    const task = { url, population, count, file }
+    const clients = (work: string, concurrency = 1) => ({
+      "effect-ldap": client("ours", work, { ...task, concurrency }),
+      ldapts: client("ldapts", work, { ...task, concurrency }),
+      ldapjs: client("ldapjs", work, { ...task, concurrency })
+    })
+
+    const scan = tool("ldapsearch", task, [...printing, "-s", "one", "-E", "pr=1000/noprompt"], weighLdif)
+    await compare({
+      title: `Paged scan of ${label(population)} people`,
+      rounds,
+      contenders: { ...clients("scan"), ldapsearch: scan }
+    })
+
+    const lookUps = tool("ldapsearch", task, [...printing, "-f", file, "(uid=%s)"], weighLdif)
+    await compare({
+      title: `${label(count)} look-ups, one at a time`,
+      rounds,
+      contenders: { ...clients("lookUp"), ldapsearch: lookUps }
+    })
+    await compare({ title: `${label(count)} look-ups, 32 at a time`, rounds, contenders: clients("lookUp", 32) })
+
+    const logins = { url: ldapsUrl, caFile, population, count: sized(2000) }
+    await compare({
+      title: `${label(logins.count)} logins over TLS`,
+      rounds,
+      contenders: {
+        "effect-ldap": client("ours", "logIn", logins),
+        "ldapts, a connection for each": client("ldapts", "logIn", logins)
+      }
+    })
+  })
+}
+
+export const ldif = async ({ dir, rounds, sized }: Setting): Promise<void> => {
+  const count = sized(100_000)
+  const file = await writeRecords(join(dir, "people.ldif"), count, People.ldifOf)
+  const ours = client("ours", "readLdif", { file })
+  // A dry run connects to nothing and prints no values, so only its count of entries can be checked.
+  const { check } = await ours()
+  const dryRun = tool("ldapadd", { url: "ldap://127.0.0.1:1", file }, ["-n", "-f", file], (output) =>
+    countWrites(output) === count ? check : 0
+  )
+  await compare({
+    title: `Reading ${label(count)} people from LDIF`,
+    rounds,
+    contenders: { "effect-ldap": ours, "npm ldif": client("ldif", "readLdif", { file }), "ldapadd -n": dryRun }
+  })
+}
+
+export const loading = ({ rounds }: Setting): Promise<void> =>
+  compare({
+    title: "Importing the package, after the Effect modules that it needs",
+    rounds,
+    contenders: { "effect-ldap": client("import", "importPackage", {}) }
+  })

@@ -1,0 +1,65 @@
+import assert from "node:assert/strict"
+import { join } from "node:path"
+import { compare } from "./compare.js"
+import { client, type Contender } from "./contenders.js"
+import * as People from "./people.js"
+import { label, onSlapd, type Setting, writeRecords } from "./setting.js"
+import type { Measurement } from "./task.js"
+
+/** Only effect-ldap runs here, at two sizes, and must report the size that it was given. */
+const bySize = (
+  sizes: ReadonlyArray<number>,
+  measure: (count: number) => Promise<Measurement>
+): Record<string, Contender> =>
+  Object.fromEntries(
+    sizes.map((count) => [
+      label(count),
+      async () => {
+        const measurement = await measure(count)
+        assert.equal(measurement.check, count)
+        return measurement
+      }
+    ])
+  )
+
+export const streaming = async ({ dir, sized }: Setting): Promise<void> => {
+  const sizes = [sized(100_000), sized(1_000_000)]
+  for (const slow of [false, true]) {
+    // What was imported is exported from the same server, which spares loading it twice.
+    const exported = new Map<number, Measurement>()
+    const imported = bySize(sizes, (count) =>
+      onSlapd({}, async ({ url }) => {
+        const file = await writeRecords(join(dir, "many.ldif"), count, People.ldifOf)
+        const measurement = await client("ours", "importLdif", { url, file, slow })()
+        exported.set(count, await client("ours", "exportLdif", { url, file, slow })())
+        return measurement
+      })
+    )
+    const once = { rounds: 1, sameWork: false }
+    const consumer = slow ? ", with a slow consumer" : ""
+    await compare({ ...once, title: `Import from LDIF${consumer}`, contenders: imported })
+    await compare({
+      ...once,
+      title: `Scan to LDIF${consumer}`,
+      contenders: bySize(sizes, async (count) => exported.get(count)!)
+    })
+  }
+}
+
+export const large = ({ rounds, sized }: Setting): Promise<void> =>
+  // Without `sortvals`, slapd itself takes quadratic time over a large group.
+  onSlapd({ globalConfig: "sockbuf_max_incoming_auth 134217728\nsortvals member" }, async ({ url }) => {
+    const works = [
+      ["A value of so many bytes", "largeValue", [12_500_000, 25_000_000, 50_000_000]],
+      ["A group of so many members", "largeGroup", [125_000, 250_000, 500_000]]
+    ] as const
+    for (const [what, work, sizes] of works) {
+      const contenders = bySize(sizes.map(sized), (count) => client("ours", work, { url, count })())
+      await compare({
+        title: `${what}: added, read, edited, written and read again`,
+        rounds,
+        sameWork: false,
+        contenders
+      })
+    }
+  })
