@@ -194,3 +194,31 @@ it.scopedLive("fails on a malformed sync message", () =>
     }
   })
 )
+
+// Samba answers in one page, and Windows does not.
+it.scopedLive("reads every page of DirSync, and resumes after the last", () =>
+  Effect.gen(function* () {
+    const guid = (n: number) => ({ objectGUID: uuid(n) })
+    const tokens: Array<string> = []
+    const server = yield* scopedScripted(({ operation, dn, scope, controls }, reply) => {
+      if (operation !== "search") return
+      const request = controls.find(({ oid }) => oid === Oid.dirSync)?.value
+      if (request) {
+        const page = tokens.push(/page\d$/.exec(request.toString("latin1"))?.[0] ?? "none")
+        if (page === 3 || page === 4) reply.entry(`cn=${page},${base}`, guid(page))
+        const value = sequence(integer(page % 2), integer(0), octets(`page${page}`))
+        return reply.result({ controls: [{ oid: Oid.dirSync, value }] })
+      }
+      const n = Number(/^<GUID=0(\d)/.exec(dn)?.[1])
+      if (dn === "") reply.entry("", { supportedControl: Oid.dirSync, namingContexts: base })
+      else if (scope === "base") reply.entry(n ? `cn=${n},${base}` : base, guid(n || 9))
+      reply.result()
+    })
+    const { connection } = yield* connect(slapd, { url: server.url })
+    const options = { base, scope: "one", pollInterval: "1 hour" } as const
+    const first = yield* catchUp(connection, options)
+    const second = yield* catchUp(connection, { ...options, cookie: first.at(-1)!.cookie })
+    expect(second.map(describeEvent)).toEqual(["Add cn=3,ou=people", "Add cn=4,ou=people", "CaughtUp"])
+    expect(tokens).toEqual(["none", "page1", "page2", "page3"])
+  })
+)

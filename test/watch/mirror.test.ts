@@ -27,7 +27,8 @@ it.scopedLive(
           if (step === 40) relay.cut("RST")
           if (step === 80) relay.cutAfter({ direction: "toClient", bytes: 700 })
           // Away for more writes than the session log holds, and then across a stop or a crash, which empties it.
-          if (step === 120) (relay.refuse(), relay.cut())
+          if (step === 120) relay.refuse()
+          if (step === 121) relay.cut()
           if (step === 230) await relay.accept()
           if (step === 280) await slapd.halt(written > 330 ? "SIGKILL" : "SIGTERM").then(() => slapd.start())
         })
