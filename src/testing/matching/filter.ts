@@ -2,9 +2,9 @@ import type { Comparison, Extensible, Filter, Substring } from "../../model/filt
 import { type Value, valueToText } from "../../model/value.js"
 import { find } from "../../schema/lookup.js"
 import { unsupported } from "../refusal.js"
-import { compareText, findRule, guessed, type Matching, type Rule } from "./rules.js"
+import { compareText, findRule, guessed, type Matching, matchings, type Rule } from "./rules.js"
 import { soundsLike } from "./soundsLike.js"
-import type { AttributeType, Description, Name, Vocabulary } from "./vocabulary.js"
+import { type AttributeType, covers, type Description, type Name, type Vocabulary } from "./vocabulary.js"
 
 /** An attribute of a stored entry. */
 export interface Held {
@@ -16,7 +16,8 @@ export interface Held {
 /** An entry as one client sees it. */
 export interface View {
   readonly name: Name
-  readonly attributes: ReadonlyArray<Held>
+  /** Operational attributes may be left out unless they are wanted, as some take time to work out. */
+  readonly attributes: (withOperational: boolean) => ReadonlyArray<Held>
   /** Whether the client may not read an attribute, whether or not the entry has it. */
   readonly hides: (type: AttributeType) => boolean
 }
@@ -55,17 +56,22 @@ const comparing = (vocabulary: Vocabulary, type: AttributeType, filter: Comparis
 }
 
 const containing = (vocabulary: Vocabulary, type: AttributeType, filter: Substring): ValuesTest | undefined => {
-  if (!type.substrings) return undefined
+  if (!type.substrings || type.matching === undefined) return undefined
+  // A piece of an address is plain text, not a list of lines.
+  const matching = type.matching === matchings.caseIgnoreList ? matchings.caseIgnore : type.matching
   // A blank at the inner end of a piece counts, so a digit, which every such syntax takes, keeps it from being trimmed.
   const piece = (value: Value | undefined, before: string, after: string): string | undefined => {
     if (value === undefined) return ""
-    const key = typeof value === "string" ? vocabulary.valueKey(type, before + value + after) : undefined
-    return key?.slice(before.length, key.length - after.length)
+    const key = typeof value === "string" ? matching.key(before + value + after, vocabulary) : undefined
+    const text = key?.slice(before.length, key.length - after.length)
+    // OpenLDAP's IA5 rules ignore it after all.
+    return matching.syntax === "ascii" ? text?.trim() || text : text
   }
   const initial = piece(filter.initial, "", "0")
   const final = piece(filter.final, "0", "")
   const middle = filter.any.map((value) => piece(value, "0", "0"))
   if (initial === undefined || final === undefined || !middle.every((text) => text !== undefined)) return undefined
+
   return anyKey((held) => {
     let at = initial.length
     for (const text of middle) {
@@ -88,7 +94,7 @@ const onAttribute = (
   return ({ attributes, hides }) =>
     hides(asked.type)
       ? undefined
-      : attributes.some(({ description, values }) => vocabulary.covers(asked, description) && test(values))
+      : attributes(asked.type.operational).some(({ description, values }) => covers(asked, description) && test(values))
 }
 
 const ruleTests: Record<Rule["use"], ((held: string, asked: string, matching: Matching) => boolean) | undefined> = {
@@ -125,7 +131,7 @@ const extensible = (vocabulary: Vocabulary, filter: Extensible): Test => {
   const key = rule?.matching.key(filter.value, vocabulary)
   if (!rule || !test || key === undefined || (asked && !appliesTo(rule, asked.type))) return undecided
 
-  const isAsked = (held: Description): boolean => (asked ? vocabulary.covers(asked, held) : appliesTo(rule, held.type))
+  const isAsked = (held: Description): boolean => (asked ? covers(asked, held) : appliesTo(rule, held.type))
   const fits = (held: Description, value: Value): boolean => {
     if (held.key === "objectclass") return vocabulary.lineage(valueToText(value).toLowerCase()).includes(key)
     const heldKey = rule.matching.key(value, vocabulary)
@@ -137,7 +143,7 @@ const extensible = (vocabulary: Vocabulary, filter: Extensible): Test => {
       description: vocabulary.describe(attribute)!,
       values: [value]
     }))
-    return [...attributes, ...inName].some(
+    return [...attributes(asked?.type.operational ?? false), ...inName].some(
       ({ description, values }) =>
         isAsked(description) &&
         !hides(description.type) &&

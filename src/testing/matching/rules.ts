@@ -35,7 +35,7 @@ const fitting =
 const anyText = /^/
 const someText = /./s
 const ascii = /^\p{ASCII}*$/u
-export const printable = /^[A-Za-z0-9'()+,./:=? -]+$/
+const printable = /^[A-Za-z0-9'()+,./:=? -]+$/
 
 const uniqueMemberKey = (text: string, names: Names): string | undefined => {
   const [, dn, uid = ""] = /^(.*?)(#'[01]*'B)?$/s.exec(text)!

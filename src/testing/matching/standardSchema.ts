@@ -58,16 +58,14 @@ const attributeTable: ReadonlyArray<readonly [Traits, string]> = [
     pager/pagerTelephoneNumber/cosine:42`
   ],
   [{ matching: "numericString", substrings: true }, "x121Address/x:24 internationaliSDNNumber/x:25"],
+  [{ matching: "integer", ordering: true, single: true }, "uidNumber/nis:0 gidNumber/nis:1"],
   [
-    { matching: "integer", ordering: true, single: true },
-    `uidNumber/nis:0 gidNumber/nis:1 shadowLastChange/nis:5 shadowMin/nis:6 shadowMax/nis:7 shadowWarning/nis:8
-    shadowInactive/nis:9 shadowExpire/nis:10 shadowFlag/nis:11 ipServicePort/nis:15`
+    { matching: "integer", single: true },
+    `shadowLastChange/nis:5 shadowMin/nis:6 shadowMax/nis:7 shadowWarning/nis:8 shadowInactive/nis:9
+    shadowExpire/nis:10 shadowFlag/nis:11 ipServicePort/nis:15`
   ],
-  [
-    dn,
-    `distinguishedName/x:49 aliasedObjectName/x:1 manager/cosine:10 secretary/cosine:21
-    memberOf/1.2.840.113556.1.2.102`
-  ],
+  [dn, "distinguishedName/x:49 manager/cosine:10 secretary/cosine:21 memberOf/1.2.840.113556.1.2.102"],
+  [{ ...dn, single: true }, "aliasedObjectName/x:1"],
   [{ ...dn, supertype: "distinguishedName" }, "member/x:31 owner/x:32 roleOccupant/x:33 seeAlso/x:34"],
   [{ matching: "uniqueMember" }, "uniqueMember/x:50"],
   [{ matching: "bitString" }, "x500UniqueIdentifier/x:45"],

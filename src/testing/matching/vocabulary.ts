@@ -1,5 +1,6 @@
 import { isAttributeName } from "../../model/attribute.js"
 import { type Rdn, readDn, writeDn } from "../../model/dnSyntax.js"
+import { serverKeptIn } from "../../model/operational.js"
 import { SyntaxFault } from "../../model/syntaxFault.js"
 import type { Value } from "../../model/value.js"
 import { isActiveDirectory } from "../../schema/content.js"
@@ -27,11 +28,17 @@ export interface AttributeType {
 /** A type with its options, such as `cn;lang-fr`. */
 export interface Description {
   readonly type: AttributeType
+  /** The keys of the type and of its supertypes. */
+  readonly typeKeys: ReadonlyArray<string>
   readonly options: ReadonlyArray<string>
   readonly name: string
   /** The same for every spelling. */
   readonly key: string
 }
+
+/** Whether asking for one attribute reaches another: `name` covers `cn`, which covers `cn;lang-fr`. */
+export const covers = (asked: Description, held: Description): boolean =>
+  held.typeKeys.includes(asked.type.key) && asked.options.every((option) => held.options.includes(option))
 
 /** A DN, with its attributes under their first names. */
 export interface Name {
@@ -40,6 +47,11 @@ export interface Name {
   /** The same for every spelling. Each comma in it separates two levels. */
   readonly key: string
 }
+
+/** Those of the root DSE and the subschema entry, which a schema may leave out. */
+const builtInClasses = ["top", "subschema"]
+
+const dnSyntax = "1.3.6.1.4.1.1466.115.121.1.12"
 
 const standardType = (spelling: string): AttributeType | undefined => {
   const traits = standardAttributes.get(spelling.toLowerCase())
@@ -50,6 +62,8 @@ const standardType = (spelling: string): AttributeType | undefined => {
   return { name, key, supertype, matching, ordering, substrings, single, operational, readOnly: operational }
 }
 
+const isServerKept = serverKeptIn([])
+
 const guessedType = (name: string): AttributeType => ({
   name,
   key: name.toLowerCase(),
@@ -58,8 +72,8 @@ const guessedType = (name: string): AttributeType => ({
   ordering: true,
   substrings: true,
   single: false,
-  operational: false,
-  readOnly: false
+  operational: isServerKept(name),
+  readOnly: isServerKept(name)
 })
 
 const declaredType = (schema: DirectorySchema, spelling: string): AttributeType | undefined => {
@@ -70,7 +84,7 @@ const declaredType = (schema: DirectorySchema, spelling: string): AttributeType 
   const fallback = standardType(name) ?? guessedType(name)
   // Active Directory publishes no matching rules, and calls objectClass read-only.
   const rules = isActiveDirectory(schema)
-    ? { ...fallback, ordering: true }
+    ? { ...fallback, ordering: true, ...(declared.syntax === dnSyntax && { matching: matchings.distinguishedName }) }
     : {
         matching: equality === undefined ? undefined : (findRule(equality)?.matching ?? fallback.matching),
         ordering: declared.ordering !== undefined,
@@ -105,33 +119,25 @@ export class Vocabulary implements Names {
     if (type === undefined) return undefined
     const options = [...new Set(given.map((option) => option.toLowerCase()))].sort()
     const name = [type.name, ...options].join(";")
-    const description = { type, options, name, key: name.toLowerCase() }
+    const description = { type, typeKeys: [type.key], options, name, key: name.toLowerCase() }
+    // Known before its supertypes are looked up, so that a cycle of them ends.
     this.descriptions.set(spelling, description)
+    if (type.supertype !== undefined) description.typeKeys.push(...(this.describe(type.supertype)?.typeKeys ?? []))
     return description
-  }
-
-  /** Whether asking for one attribute reaches another: `name` covers `cn`, which covers `cn;lang-fr`. */
-  covers(asked: Description, held: Description): boolean {
-    if (!asked.options.every((option) => held.options.includes(option))) return false
-    let type: AttributeType | undefined = held.type
-    // The bound ends a cycle of supertypes.
-    for (let steps = 0; type && type.key !== asked.type.key && steps < 16; steps++) {
-      type = type.supertype === undefined ? undefined : this.describe(type.supertype)?.type
-    }
-    return type?.key === asked.type.key
   }
 
   /** The same for values that match. Undefined for one that the attribute cannot hold. */
   valueKey({ key, matching = matchings.octetString }: AttributeType, value: Value): string | undefined {
     const normal = matching.key(value, this)
     if (key !== "objectclass" || normal === undefined || this.schema === undefined) return normal
-    return find(this.schema.objectClasses, normal)?.name.toLowerCase() ?? (normal === "top" ? normal : undefined)
+    return find(this.schema.objectClasses, normal)?.name.toLowerCase() ?? builtInClasses.find((name) => name === normal)
   }
 
   /** The keys of a class and of all above it. */
   lineage(classKey: string): ReadonlyArray<string> {
     const { schema } = this
-    if (schema) return ["top", ...lineage(schema, [classKey]).map(({ oid }) => keyOf(schema.objectClasses, oid))]
+    if (schema)
+      return [classKey, "top", ...lineage(schema, [classKey]).map(({ oid }) => keyOf(schema.objectClasses, oid))]
     const superclass = standardSuperclasses.get(classKey)
     return [classKey, ...(superclass === undefined ? ["top"] : this.lineage(superclass))]
   }

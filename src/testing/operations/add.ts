@@ -16,6 +16,7 @@ export const add = (caller: Caller, { dn, attributes }: Entry): void => {
   }
   if (name.key === "") throw new Refusal("EntryAlreadyExists", "the empty DN is the root DSE's")
   const edits = attributes.map(({ name, values }) => toEdit(vocabulary, { operation: "add", attribute: name, values }))
+  const suffix = requireWritable(caller, name, edits)
   const draft: Draft = new Map()
   for (const edit of edits) {
     if (draft.has(edit.description.key) && !caller.isSeeding) {
@@ -23,7 +24,7 @@ export const add = (caller: Caller, { dn, attributes }: Entry): void => {
     }
     if (!computedKeys.includes(edit.description.key)) applyEdit(draft, edit)
   }
-  const suffix = requireWritable(caller, name, edits)
+
   for (const edit of namingEdits(vocabulary, name, "add")) {
     // A second value would be one too many, and the check of the name reports the conflict.
     if (!edit.description.type.single || !draft.has(edit.description.key)) addUnlessHeld(draft, edit)

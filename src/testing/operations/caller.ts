@@ -1,5 +1,5 @@
 import type { Control } from "../../model/controlValue.js"
-import type { View } from "../matching/filter.js"
+import type { Held, View } from "../matching/filter.js"
 import type { Name } from "../matching/vocabulary.js"
 import type { Directory } from "../store/directory.js"
 import { heldOf } from "../store/edits.js"
@@ -33,13 +33,17 @@ export const viewer = (caller: Caller): ((entry: Stored) => View) => {
   const subschema = vocabulary.schema ? [heldOf(vocabulary, "subschemaSubentry", subschemaDn)] : []
   const [leaf, branch] = ["FALSE", "TRUE"].map((value) => heldOf(vocabulary, "hasSubordinates", value))
   const entryDn = vocabulary.describe("entryDN")!
-  return (entry) => {
-    const { name } = entry
-    const ownName = { description: entryDn, values: new Map([[name.key, name.text]]) }
-    return {
-      name,
-      attributes: [...entry.attributes.values(), ownName, ...subschema, tree.hasChildren(name.key) ? branch : leaf],
-      hides: ({ key }) => key === "userpassword" && !owns(caller, entry)
-    }
-  }
+  const computed = ({ key, text }: Name): Array<Held> => [
+    { description: entryDn, values: new Map([[key, text]]) },
+    ...subschema,
+    tree.hasChildren(key) ? branch : leaf
+  ]
+  return (entry) => ({
+    name: entry.name,
+    attributes: (withOperational) => {
+      const stored = [...entry.attributes.values()]
+      return withOperational ? stored.concat(computed(entry.name)) : stored
+    },
+    hides: ({ key }) => key === "userpassword" && !owns(caller, entry)
+  })
 }

@@ -1,7 +1,8 @@
 import { makeFilter } from "../../model/filter/value.js"
 import type { Value } from "../../model/value.js"
 import { compileFilter, type View } from "../matching/filter.js"
-import { Refusal } from "../refusal.js"
+import { covers } from "../matching/vocabulary.js"
+import { Refusal, unsupported } from "../refusal.js"
 import { requireName } from "../store/directory.js"
 import { noEqualityRule, requireAttribute, requireValueKey } from "../store/edits.js"
 import { type Caller, viewer } from "./caller.js"
@@ -20,6 +21,7 @@ export const compare = (caller: Caller, { dn, attribute, value }: CompareRequest
   const asked = requireAttribute(vocabulary, attribute)
   if (asked.type.matching === undefined) throw noEqualityRule(asked)
   requireValueKey(vocabulary, asked, value)
+  if (asked.key === "entrydn" && tree.suffixOf(name.key)) throw unsupported("a compare with entryDN")
   const stored = (): View => {
     const entry = tree.require(name.key)
     checkAssertion(caller, entry)
@@ -27,7 +29,7 @@ export const compare = (caller: Caller, { dn, attribute, value }: CompareRequest
   }
   const entry = publishedEntry(caller.directory, name) ?? stored()
   if (entry.hides(asked.type)) throw new Refusal("InsufficientAccessRights", "")
-  if (!entry.attributes.some(({ description }) => vocabulary.covers(asked, description))) {
+  if (!entry.attributes(true).some(({ description }) => covers(asked, description))) {
     throw new Refusal("NoSuchAttribute", "")
   }
   return compileFilter(vocabulary, makeFilter({ _tag: "Equal", attribute, value }))(entry) === true

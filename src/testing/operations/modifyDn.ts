@@ -34,10 +34,12 @@ export const modifyDn = (caller: Caller, { dn, newRdn, deleteOldRdn, newParent }
   }
   const suffix = requireWritable(caller, name)
   if (tree.suffixOf(asked.key) !== suffix) throw new Refusal("AffectsMultipleDSAs", `it would leave ${suffix.text}`)
+  if (name.key === suffix.key) throw new Refusal("NamingViolation", "the top entry cannot be renamed")
+  if (!tree.get(parentKey(name.key)!)) throw new Refusal("NoSuchObject", "the parent does not exist")
+  requireAdministrator(caller)
   const before = tree.require(name.key)
   checkAssertion(caller, before)
-  requireAdministrator(caller)
-  const above = asked.key === suffix.key ? parent : tree.get(parent.key)?.name
+  const above = tree.get(parent.key)?.name
   if (above === undefined) throw new Refusal("NoSuchObject", "the new parent does not exist")
   if (asked.key !== name.key && tree.get(asked.key)) throw new Refusal("EntryAlreadyExists", "")
 

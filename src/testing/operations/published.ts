@@ -27,13 +27,14 @@ export const publishedEntry = (directory: Directory, name: Name): View | undefin
   const { vocabulary } = directory
   const view = (attributes: ReadonlyArray<Attribute>, own: Name): View => ({
     name: own,
-    attributes: attributes.map((attribute) => {
-      const description = vocabulary.describe(attribute.name)!
-      const keyed = attribute.values.map(
-        (value) => [vocabulary.valueKey(description.type, value) ?? String(value), value] as const
-      )
-      return { description, values: new Map(keyed) }
-    }),
+    attributes: () =>
+      attributes.map((attribute) => {
+        const description = vocabulary.describe(attribute.name)!
+        const keyed = attribute.values.map(
+          (value) => [vocabulary.valueKey(description.type, value) ?? String(value), value] as const
+        )
+        return { description, values: new Map(keyed) }
+      }),
     hides: () => false
   })
   if (name.key === "") return view(rootDse(directory), name)

@@ -3,7 +3,7 @@ import { parentKey } from "../../model/dnKey.js"
 import type { SearchFields } from "../../protocol/requests.js"
 import { contentOf } from "../../schema/content.js"
 import { compileFilter, type View } from "../matching/filter.js"
-import type { Description, Name, Vocabulary } from "../matching/vocabulary.js"
+import { covers, type Description, type Name, type Vocabulary } from "../matching/vocabulary.js"
 import { unsupported } from "../refusal.js"
 import { hasClass } from "../store/conformance.js"
 import { requireName } from "../store/directory.js"
@@ -34,8 +34,7 @@ const selector = (vocabulary: Vocabulary, asked: ReadonlyArray<string>): ((held:
     .flatMap((name) => vocabulary.describe(name) ?? [])
   const allUser = asked.length === 0 || asked.includes("*")
   const allOperational = asked.includes("+")
-  return (held) =>
-    (held.type.operational ? allOperational : allUser) || named.some((name) => vocabulary.covers(name, held))
+  return (held) => (held.type.operational ? allOperational : allUser) || named.some((name) => covers(name, held))
 }
 
 const inScope = (caller: Caller, base: Name, { scope, derefAliases }: SearchFields): Array<View> => {
@@ -59,7 +58,7 @@ export const search = (caller: Caller, fields: SearchFields): Findings => {
   const matches = inScope(caller, base, fields).filter((entry) => test(entry) === true)
   const entries = matches.slice(0, fields.sizeLimit || undefined).map(({ name, attributes, hides }) => ({
     dn: name.text,
-    attributes: attributes
+    attributes: attributes(true)
       .filter(({ description }) => isSelected(description) && !hides(description.type))
       .map(({ description, values }) => ({
         name: description.name,

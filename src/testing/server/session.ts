@@ -10,7 +10,7 @@ import { checkControls } from "../operations/controls.js"
 import { Pager } from "../operations/paging.js"
 import { write } from "../operations/write.js"
 import { Refusal, unsupported } from "../refusal.js"
-import type { Directory } from "../store/directory.js"
+import { type Directory, requireName } from "../store/directory.js"
 import type { Faults } from "./faults.js"
 import { type Message, readMessage, type Request } from "./readRequest.js"
 import { type Answer, encodeAnswer } from "./writeReply.js"
@@ -50,9 +50,8 @@ export class Session {
     if (request.operation === "bind") this.identity = undefined
     const send = (answer: Answer): void => void socket.write(encodeAnswer(id, request.operation, answer))
     const fault = this.faults.take(request)
-    switch (fault?.failure) {
-      case undefined:
-        return send(this.answer(request, controls))
+    if (fault === undefined) return send(this.answer(request, controls))
+    switch (fault.failure) {
       case "OperationTimeout":
         return
       case "OutcomeUnknown":
@@ -61,12 +60,14 @@ export class Session {
       case "ConnectionLost":
         return void socket.end()
       default:
-        return send({ result: fault!.failure, diagnostic: fault!.diagnostic })
+        return send({ result: fault.failure, diagnostic: fault.diagnostic })
     }
   }
 
   private answer(request: Request, controls: ReadonlyArray<Control>): Answer {
     try {
+      // For a search alone, OpenLDAP reports a bad DN before a bad control.
+      if (request.operation === "search") requireName(this.directory.vocabulary, request.dn)
       checkControls(request.operation, controls)
       return this.perform(request, controls)
     } catch (fault) {

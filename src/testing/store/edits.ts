@@ -34,16 +34,19 @@ export const tooManyValues = ({ name }: Description): Refusal =>
 export const noEqualityRule = ({ name }: Description): Refusal =>
   new Refusal("InappropriateMatching", `${name} has no equality rule`)
 
+const notIntegers = ({ name }: Description): Refusal =>
+  new Refusal("ConstraintViolation", `an increment needs integers, in ${name} and as the step`)
+
 /** Throws a Refusal for all that can be told without the entry. */
 export const toEdit = (vocabulary: Vocabulary, { operation, attribute, values: given }: Modification): Edit => {
   const description = requireAttribute(vocabulary, attribute)
-  if (operation !== "delete" && description.type.single && given.length > 1) throw tooManyValues(description)
+  const { matching, single } = description.type
+  if (operation === "increment" && matching !== matchings.integer && matching !== guessed)
+    throw notIntegers(description)
   const values = new Map(given.map((value) => [requireValueKey(vocabulary, description, value), value]))
-  if (values.size < given.length) {
-    throw new Refusal(
-      operation === "delete" ? "NoSuchAttribute" : "AttributeOrValueExists",
-      `a value of ${description.name} is given twice`
-    )
+  if (operation !== "delete" && single && given.length > 1) throw tooManyValues(description)
+  if (operation !== "delete" && values.size < given.length) {
+    throw new Refusal("AttributeOrValueExists", `a value of ${description.name} is given twice`)
   }
   return { operation, description, values }
 }
@@ -77,9 +80,7 @@ const valuesAfter = (held: Held["values"] | undefined, { operation, description,
     case "increment": {
       if (held === undefined) throw absent(description, "")
       const [step] = values.keys()
-      if ((matching !== matchings.integer && matching !== guessed) || ![step, ...held.keys()].every(isInteger)) {
-        throw new Refusal("ConstraintViolation", `${description.name} does not hold integers`)
-      }
+      if (![step, ...held.keys()].every(isInteger)) throw notIntegers(description)
       return new Map([...held.keys()].map((key) => String(BigInt(key) + BigInt(step))).map((sum) => [sum, sum]))
     }
   }

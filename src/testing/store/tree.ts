@@ -10,7 +10,8 @@ export interface Stored {
   readonly attributes: ReadonlyMap<string, Held>
 }
 
-export const isWithin = (key: string, base: string): boolean => key === base || key.endsWith(`,${base}`)
+export const isWithin = (key: string, base: string): boolean =>
+  key.endsWith(base) && (key.length === base.length || key[key.length - base.length - 1] === ",")
 
 /** The entries by their keys, parents before their children. */
 export class Tree {

@@ -1,0 +1,82 @@
+import { expect, it } from "@effect/vitest"
+import { Effect, FastCheck } from "effect"
+import { Filter, LdapExpress, type LdapExpressService } from "effect-ldap"
+import { Vocabulary } from "../../../src/testing/matching/vocabulary.js"
+import { standardAttributes } from "../../../src/testing/matching/standardSchema.js"
+import { line } from "../../contract/site.js"
+import { connect, dnsOf, scopedSlapd } from "../../support/directory.js"
+import { defaultSeed } from "../../support/slapdConfig.js"
+import { openLdapSchema, people, withDirectory } from "../support.js"
+
+const sample = (pieces: ReadonlyArray<string>, most: number, numRuns: number, seed = 1): Array<string> =>
+  FastCheck.sample(FastCheck.array(FastCheck.constantFrom(...pieces), { minLength: 1, maxLength: most }), {
+    seed,
+    numRuns,
+    unbiased: true
+  }).map((chosen) => chosen.join(""))
+
+/** Stores each value on both servers, and expects each filter to find the same on both. */
+const agree = (attribute: string, values: ReadonlyArray<string>, filters: ReadonlyArray<Filter.Filter>) =>
+  Effect.gen(function* () {
+    const entries = values.map(
+      (value, n) =>
+        `dn: uid=${n},${people}\nobjectClass: account\nobjectClass: extensibleObject\nuid: ${n}\n${line(attribute, value)}\n\n`
+    )
+    const ldif = defaultSeed + entries.join("")
+    const answers = (ldap: LdapExpressService) =>
+      Effect.forEach(
+        filters,
+        (filter) =>
+          Effect.map(ldap.search({ filter, attributes: [], pageSize: 0 }), (found) => {
+            const matched = dnsOf(found).map((dn) => values[parseInt(dn.slice("uid=".length))])
+            return `${Filter.format(filter)} ${JSON.stringify([...new Set(matched)])}`
+          }),
+        { concurrency: 8 }
+      )
+    const expected = yield* answers(yield* connect(yield* scopedSlapd({ ldif, overlays: false, tls: false })))
+    const actual = yield* Effect.flatMap(LdapExpress, answers).pipe(withDirectory({ ldif }))
+    expect(actual).toEqual(expected)
+  })
+
+it.scopedLive("words sound alike as they do to slapd", () => {
+  const words = sample(
+    [..."abcdeghiknmpstwxyzqvjo ", "ch", "gh", "th", "sc", "ned", "ia", "ë", "-", "1", "B"],
+    5,
+    400
+  ).filter((word) => word.trim() !== "")
+  return agree(
+    "title",
+    words,
+    words.map((word) => Filter.approx("title", word))
+  )
+})
+
+it.scopedLive.each([
+  ["title", [..."aAb  é"]],
+  ["mail", [..."aAb  "]],
+  ["memberUid", [..."aAb  "]],
+  ["telephoneNumber", [..."12 -+"]],
+  ["postalAddress", [..."aAb ", "a$b", "A $ b"]]
+] as const)("blanks and case count in %s as they do to slapd", ([attribute, pieces]) => {
+  const texts = (most: number, count: number, seed: number) =>
+    sample(pieces, most, count, seed).filter((text) => /\w/.test(text))
+  const filters = texts(3, 40, 2).flatMap((text) => [
+    Filter.equal(attribute, text),
+    ...[{ initial: text }, { any: text }, { final: text }].map((parts) => Filter.substring(attribute, parts))
+  ])
+  return agree(attribute, texts(5, 80, 1), filters)
+})
+
+it.live("the standard attributes have the names and rules that OpenLDAP's schema gives them", () =>
+  Effect.gen(function* () {
+    const [builtIn, published] = [new Vocabulary(undefined), new Vocabulary(yield* openLdapSchema)]
+    const differing = [...standardAttributes.keys()].flatMap((spelling) => {
+      const [ours, theirs] = [builtIn, published].map((vocabulary) => vocabulary.describe(spelling)!.type)
+      const fields = Object.keys(ours) as Array<keyof typeof ours>
+      return ours.operational
+        ? []
+        : fields.filter((field) => ours[field] !== theirs[field]).map((field) => `${ours.name} ${field}`)
+    })
+    expect([...new Set(differing)]).toEqual([])
+  })
+)

@@ -1,0 +1,44 @@
+import { afterAll, beforeAll } from "@effect/vitest"
+import { Effect, ManagedRuntime, Redacted } from "effect"
+import { TestDirectory, type TestDirectoryOptions, type TestDirectoryService } from "effect-ldap/testing"
+import { connect, scopedSlapd } from "../support/directory.js"
+import { locateOpenLdap } from "../support/openldapInstall.js"
+import { defaultSeed } from "../support/slapdConfig.js"
+import { makeWitnesses, type ServerDetails, type Witnesses } from "../support/witnesses.js"
+
+export const people = "ou=people,dc=example,dc=com"
+export const alice = `uid=alice,${people}`
+export const bob = `uid=bob,${people}`
+
+/** Runs an effect on a directory of its own, which holds the default seed unless told. */
+export const withDirectory = (options?: Partial<TestDirectoryOptions>) =>
+  Effect.provide(TestDirectory.layer({ ldif: defaultSeed, searchAttributes: ["cn", "uid"], ...options }))
+
+/** The embedded directory as the harness describes a server, with OpenLDAP's tools aimed at it. */
+export const witnessed = async (directory: TestDirectoryService): Promise<ServerDetails & Witnesses> => {
+  const { url, base, bindDn } = directory
+  const password = Redacted.value(directory.password)
+  const details = { url, base, bindDn, password, ca: "", caFile: "" } as ServerDetails
+  return { ...details, ...makeWitnesses(await locateOpenLdap(), details, url) }
+}
+
+/** One directory for all the tests of a file or a `describe`. The object is filled in before the first of them. */
+export const sharedDirectory = (options: () => Promise<TestDirectoryOptions>): ServerDetails & Witnesses => {
+  const server = {} as ServerDetails & Witnesses
+  let stop: (() => Promise<void>) | undefined
+  beforeAll(async () => {
+    const runtime = ManagedRuntime.make(TestDirectory.layer(await options()))
+    stop = runtime.dispose.bind(runtime)
+    Object.assign(server, await witnessed(await runtime.runPromise(TestDirectory)))
+  })
+  afterAll(() => stop?.())
+  return server
+}
+
+/** The schema of a real OpenLDAP. */
+export const openLdapSchema = Effect.scoped(
+  Effect.flatMap(
+    Effect.flatMap(scopedSlapd({ overlays: false, tls: false }), connect),
+    (ldap) => ldap.connection.schema
+  )
+)
