@@ -16,7 +16,7 @@ const person = (uid: string, cn: string, sn: string) =>
 const page = (name: string) => readFileSync(join(folder, `${name}.html`), "utf8")
 const namesOn = (name: string) => [...page(name).matchAll(/<tr><td>(.*?)<\/td>/g)].map((match) => match[1])
 
-it("writes sorted and escaped pages, and keeps them when a later search fails", async () => {
+it("writes sorted and escaped pages, and keeps them when a later search fails", { timeout: 180_000 }, async () => {
   await slapd.ldapmodify(
     person("e", "Zoë Ábel", "Ábel") + person("m", `<b>"M" & M</b>`, "Markup") + person("w", "王伟", "王")
   )

@@ -97,11 +97,11 @@ inDomain("adding and removing members can run twice, and leaves the others alone
     const keys = (...people: Array<string>) => people.map(dn).map(Dn.key).sort()
     const joining = [zoe, "Bob", "Cy", "Cy"].map(dn)
     const leaving = [zoe, "Bob", "Deleted"].map(dn)
-    for (const _ of [1, 2]) {
+    for (let run = 0; run < 2; run++) {
       expect(yield* ActiveDirectory.addMembers(dn("team"), joining)).toEqual({ successes: joining, failures: [] })
       expect(yield* listed).toEqual(keys(zoe, "Bob", "Cy", "Di"))
     }
-    for (const _ of [1, 2]) {
+    for (let run = 0; run < 2; run++) {
       expect(yield* ActiveDirectory.removeMembers(dn("team"), leaving)).toEqual({ successes: leaving, failures: [] })
       expect(yield* listed).toEqual(keys("Cy", "Di"))
     }

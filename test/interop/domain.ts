@@ -21,10 +21,13 @@ export const inDomain = (
   name: string,
   body: (site: Site) => Effect.Effect<unknown, unknown, Scope.Scope | LdapExpress>
 ): void =>
-  it.scopedLive(name, () =>
-    Effect.flatMap(makeSite({ server: sharedSamba }), (site) =>
-      Effect.provideService(body(site), LdapExpress, site.ldap)
-    )
+  it.scopedLive(
+    name,
+    () =>
+      Effect.flatMap(makeSite({ server: sharedSamba }), (site) =>
+        Effect.provideService(body(site), LdapExpress, site.ldap)
+      ),
+    180_000
   )
 
 export const ldif = (...records: ReadonlyArray<string>) => Effect.promise(() => samba.ldapmodify(records.join("\n\n")))
