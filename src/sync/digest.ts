@@ -1,12 +1,13 @@
+import type { Value } from "../model/value.js"
 import type { Kind } from "./classes.js"
 import type { Content } from "./content.js"
-import type { Rules } from "./rules.js"
+import type { Rule, Rules } from "./rules.js"
 
 /** What is remembered of an entry's managed values: enough to tell that nothing has to change. */
 export interface Digest {
-  readonly sum: number
+  sum: number
   /** One for each attribute that lingers, since the source may have only some of them. */
-  readonly lingering: ReadonlyArray<number> | undefined
+  lingering: ReadonlyArray<number> | undefined
 }
 
 const modulus = 2 ** 52
@@ -33,19 +34,20 @@ const hash = (text: string, seed: number): number => {
 
 const plus = (a: number, b: number): number => (a + b >= modulus ? a + b - modulus : a + b)
 
-/** Hashes are summed, so the order of attributes and values makes no difference. */
+/** Adds an attribute to a digest. Hashes are summed, so the order of attributes and values makes no difference. */
+export const absorb = (digest: Digest, rules: Rules, kind: Kind, rule: Rule, values: ReadonlyArray<Value>): void => {
+  if (rule.role !== "managed" || values.length === 0) return
+  let own = 0
+  if (rule === rules.objectClass) own = hash(kind.signature, rule.seed)
+  else for (const value of values) own = plus(own, hash(rule.spelling(value), rule.seed))
+  if (rule.lingers) digest.lingering = digest.lingering ? digest.lingering.concat(own) : [own]
+  else digest.sum = plus(digest.sum, own)
+}
+
 export const digestOf = (rules: Rules, content: Content, kind: Kind): Digest => {
-  let sum = 0
-  let lingering: Array<number> | undefined
-  for (const [rule, values] of content) {
-    if (rule.role !== "managed") continue
-    let own = 0
-    if (rule === rules.objectClass) own = hash(kind.signature, rule.seed)
-    else for (const value of values) own = plus(own, hash(rule.spelling(value), rule.seed))
-    if (rule.lingers) lingering = lingering ? lingering.concat(own) : [own]
-    else sum = plus(sum, own)
-  }
-  return { sum, lingering }
+  const digest: Digest = { sum: 0, lingering: undefined }
+  content.forEach((values, rule) => absorb(digest, rules, kind, rule, values))
+  return digest
 }
 
 export const satisfies = (held: Digest, wanted: Digest): boolean =>

@@ -77,22 +77,17 @@ export class Matcher {
 
   /** Makes the node the wish's, unless it has to be replaced. */
   private pair(wish: Wish, node: Node): void {
-    const { classes, rules, settings, warnings } = this.context
+    const { classes, rules, settings } = this.context
     const { content, dn } = wish
     if (node.standing === "reference") {
       throw new SyncConflict({ dn, reason: "the target refers it to another server; sync it there, and not here" })
     }
-    const skip = (why: string): void => {
-      warnings.add(`Left alone, since ${why}`, dn)
-      wish.content = undefined
-      wish.isGiven = false
-    }
-    if (content && node.kind === undefined) skip("the target's entry is not a managed one")
+    if (content && node.kind === undefined) this.skip(wish, "the target's entry is not a managed one")
     else if (content && node.kind) {
       const kind = this.kindOf(content)
       if (classes.canStay(node.kind, kind)) {
         if (node.place === wish.place && satisfies(node, digestOf(rules, content, kind))) wish.content = undefined
-      } else if (node.place === this.tree.basePlace) skip("the base cannot take another structural class")
+      } else if (node.place === this.tree.basePlace) this.skip(wish, "the base cannot take another structural class")
       else if (settings.prune) return
       else {
         const change = `its structural class changes from ${node.kind.structural} to ${kind.structural}`
@@ -101,6 +96,12 @@ export class Matcher {
     }
     wish.node = node
     node.wish = wish
+  }
+
+  private skip(wish: Wish, why: string): void {
+    this.context.warnings.add(`Left alone, since ${why}`, wish.dn)
+    wish.content = undefined
+    wish.isGiven = false
   }
 
   private resolve(wish: Wish): Node {

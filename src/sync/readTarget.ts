@@ -10,9 +10,10 @@ import type * as Filter from "../model/Filter.js"
 import { Oid } from "../model/oids.js"
 import type { SearchError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
-import { type Content, toContent, valuesIn } from "./content.js"
-import { digestOf } from "./digest.js"
+import { type Content, toContent } from "./content.js"
+import { absorb } from "./digest.js"
 import { type Refusal, refusing } from "./refusal.js"
+import type { Rule, Rules } from "./rules.js"
 import { type Context, detached, Node, type Standing, type Tree } from "./tree.js"
 
 // ManageDsaIT shows a referral as the entry that it is, and a dynamic group without its computed members.
@@ -34,6 +35,9 @@ const dnIn = (url: string): string => {
   return path.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString())
 }
 
+const valuesOf = (rules: Rules, { attributes }: Entry.Entry, rule: Rule): ReadonlyArray<Entry.Value> | undefined =>
+  attributes.find(({ name }) => rules.of(name) === rule)?.values
+
 const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: boolean): void => {
   const { classes, rules, warnings } = context
   const dn = detached(entry.dn)
@@ -41,8 +45,7 @@ const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: 
   const known = tree.byPlace.get(place)
   if (known && isSelected) throw new DuplicateKey({ side: "target", attribute: "dn", value: dn, dns: [known.dn, dn] })
   if (known || !tree.covers(place)) return
-  const content = toContent(rules, entry.attributes)
-  const kind = classes.kindOf(valuesIn(content, rules.objectClass))
+  const kind = classes.kindOf(valuesOf(rules, entry, rules.objectClass) ?? [])
   let standing: Standing = isSelected ? "managed" : "unmanaged"
   if (kind.all.has("referral")) standing = "reference"
   else if (isSelected && rules.isActiveDirectory && Entry.values(entry, "isCriticalSystemObject")[0] === "TRUE") {
@@ -51,13 +54,11 @@ const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: 
   const node = tree.insert(new Node(dn, place, standing))
   if (standing === "reference") warnings.add("Left alone, since it lies on another server", dn)
   if (!node.isManaged) return
-  const { lingering, sum } = digestOf(rules, content, kind)
-  node.sum = sum
-  node.lingering = lingering
   node.kind = kind
-  if (rules.key === undefined || !content.has(rules.key) || place === tree.basePlace) return
-  node.keyValues = valuesIn(content, rules.key).map(detached)
-  for (const value of node.keyValues) {
+  for (const { name, values } of entry.attributes) absorb(node, rules, kind, rules.of(name), values)
+  if (rules.key === undefined || place === tree.basePlace) return
+  node.keyValues = valuesOf(rules, entry, rules.key)?.map(detached)
+  for (const value of node.keyValues ?? []) {
     const key = rules.key.identity(value)
     const first = tree.byKey.get(key)
     if (first === undefined) tree.byKey.set(key, node)

@@ -58,9 +58,9 @@ export const makeSourceReader = ({ rules, settings }: Context): ((record: unknow
     const { origin, original } = internals(entry)
     const dn = move ? move(entry.dn) : entry.dn
     const content = toContent(rules, entry.attributes)
-    for (const [rule, values] of content) {
+    content.forEach((values, rule) => {
       if (rule.isKeptByActiveDirectory && rule.role !== "initial" && origin !== "code") {
-        if (serverKeptIn(original)(rule.name) && content.delete(rule)) continue
+        if (serverKeptIn(original)(rule.name) && content.delete(rule)) return
       }
       // An empty cell of a table is no value, and most syntaxes refuse it.
       const kept = rule.allowsEmpty || !values.includes("") ? values : values.filter((value) => value !== "")
@@ -71,7 +71,7 @@ export const makeSourceReader = ({ rules, settings }: Context): ((record: unknow
           kept.map((value) => (typeof value === "string" ? move(value) : value))
         )
       } else if (kept !== values) setValues(content, rule, kept)
-    }
+    })
     const rdn = rdnOf(dn)
     if (dn === newTop) {
       for (const { attribute, value } of rdnOf(entry.dn)) {

@@ -24,7 +24,7 @@ export type Standing = "managed" | "system" | "unmanaged" | "reference" | "new"
 
 /** An entry of the target. There is one for each, so it holds no attributes. */
 export class Node implements Digest {
-  sum = NaN
+  sum = 0
   lingering: ReadonlyArray<number> | undefined = undefined
   kind: Kind | undefined = undefined
   keyValues: ReadonlyArray<Value> | undefined = undefined

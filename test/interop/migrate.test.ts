@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { Entry, Sync } from "effect-ldap"
+import { type Entry, Sync } from "effect-ldap"
 import { readFile } from "node:fs/promises"
 import { join } from "node:path"
 import { connect, sharedSlapd } from "../support/directory.js"

@@ -115,5 +115,5 @@ it.scopedLive.each([
       }
       expect([...seen].sort()).toEqual(["Add", "Delete", "Modify", "ModifyDn"])
     }),
-  runs * 4000
+  runs * 15_000
 )
