@@ -3,7 +3,6 @@ import { Context, Effect, Either, Layer, Redacted } from "effect"
 import { Dn, type Entry, Filter, type Ldap, Ldif, LdapExpress, type LdapExpressService } from "effect-ldap"
 import { TestDirectory } from "effect-ldap/testing"
 import { anonymous, connect, scopedSlapd } from "../../support/directory.js"
-
 import { Generator, type Step } from "./generate.js"
 import { people, seedLdif } from "./seed.js"
 
