@@ -47,12 +47,12 @@ tidyTest("a slow consumer is not read into memory because another scan waits its
     const slowly = () =>
       Effect.delay(
         Effect.sync(() => seen++),
-        "40 millis"
+        "20 millis"
       )
     const first = yield* Effect.fork(Stream.runForEach(ldap.searchStream({ ...crowd, pageSize: 16 }), slowly))
     yield* until(() => seen > 0)
     const second = yield* Effect.fork(Stream.runDrain(ldap.searchStream({ filter: "(uid=alice)" })))
-    yield* until(() => seen > 40)
+    yield* until(() => seen > 80)
     const read = relay.bytesToClient
     yield* Fiber.interrupt(first)
     yield* Fiber.join(second)
