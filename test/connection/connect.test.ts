@@ -166,7 +166,7 @@ it.scopedLive("refuses bad options before it connects", () =>
 
 it.scopedLive("sends Active Directory's forms of name as they are", () =>
   Effect.gen(function* () {
-    const server = yield* scopedScripted((request, reply) => request.operation === "search" && reply.result())
+    const server = yield* scopedScripted((request, reply) => request.operation === "search" && reply.page())
     const names = ["ann@example.com", "EXAMPLE\\ann", "CN=Zoë Test,DC=x"]
     const base = "<WKGUID=a9d1ca15768811d1aded00c04fd8d5cd,DC=x>"
     for (const bindDn of names) yield* (yield* connect(slapd, { url: server.url, bindDn, base })).search()

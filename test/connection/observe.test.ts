@@ -32,7 +32,7 @@ const spansOf = (effect: Effect.Effect<unknown, unknown>) =>
     yield* effect.pipe(Effect.withSpan("job"), Effect.withTracer(tracer))
     const [job, ...ours] = spans
     const text = inspect(
-      ours.map(({ attributes, status, events }) => ({ attributes, status, events })),
+      ours.map(({ attributes, status, events }: any) => ({ attributes, status, events })),
       { depth: null }
     )
     return { job, ours, text }

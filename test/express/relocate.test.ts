@@ -68,7 +68,7 @@ it.scopedLive("says why it could not", () =>
         ldap.deleteTree(""),
         ldap.deleteTree(`ou=nothing,${people}`)
       ],
-      (attempt) => Effect.map(Effect.flip(attempt), ({ _tag }) => _tag)
+      (attempt: Effect.Effect<unknown, { _tag: string }>) => Effect.map(Effect.flip(attempt), ({ _tag }) => _tag)
     )
     expect(errors).toEqual([
       "EntryAlreadyExists",

@@ -105,7 +105,12 @@ it.scopedLive("never lets a failure look like no results", () =>
   Effect.gen(function* () {
     const ldap = yield* connect(slapd, { base: `ou=typo,${slapd.base}` })
     const missing = { _tag: "NoSuchObject", code: 32, operation: "search", matchedDn: slapd.base }
-    for (const search of [ldap.search(), ldap.findOne("x"), Stream.runDrain(ldap.searchStream())]) {
+    const searches: Array<Effect.Effect<unknown, unknown>> = [
+      ldap.search(),
+      ldap.findOne("x"),
+      Stream.runDrain(ldap.searchStream())
+    ]
+    for (const search of searches) {
       expect(yield* Effect.flip(search)).toMatchObject(missing)
     }
     expect(yield* Effect.flip(ldap.get("cn=busy,ou=codes,dc=retcode"))).toMatchObject({

@@ -1,12 +1,15 @@
 import { resultTable } from "../../errors/resultTable.js"
 import * as Filter from "../../model/Filter.js"
+import { Oid } from "../../model/oids.js"
 import type { Result } from "../../protocol/replies.js"
 
-// What to ask for instead, when a server refuses the first request of a search. Undefined if that is not why it did.
+// What to ask for instead, when the first request of a search gives no entries. Undefined if the answer stands.
 
 /** 0 is no paging. */
-export const fallbackPageSize = (size: number, { code, diagnostic }: Result): number | undefined => {
+export const fallbackPageSize = (size: number, { code, diagnostic, controls }: Result): number | undefined => {
   if (size === 0) return undefined
+  // Under a base that is missing, 389 DS answers a paged search with success, no entries and no paging control.
+  if (code === 0) return controls.some(({ oid }) => oid === Oid.paging) ? undefined : 0
   if (code === resultTable.UnavailableCriticalExtension.code) return 0
   const refused = code === resultTable.AdminLimitExceeded.code || code === resultTable.UnwillingToPerform.code
   if (!refused || !/paged|paging/i.test(diagnostic)) return undefined

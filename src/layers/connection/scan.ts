@@ -127,8 +127,10 @@ export class Scan extends Conversation {
 
   protected answered(result: Result): void {
     this.controls = result.controls
+    const isFirstAnswer = this.count === 0 && this.references.length === 0 && this.cookie === undefined
+    if (isFirstAnswer && this.fallBack(result)) return this.requestPage()
     if (result.code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
-    if (this.count === 0 && this.cookie === undefined && this.fallBack(result)) return this.requestPage()
+
     this.cookie = undefined
     if (result.code === resultTable.SizeLimitExceeded.code && this.isAtLimit) return this.finish(true)
     this.fail(errorForResult(detailsOf({ operation: "search", dn: this.fields.base }, result)) as SearchError)
@@ -144,9 +146,9 @@ export class Scan extends Conversation {
     return sizeLimit > 0 && this.count >= sizeLimit
   }
 
-  private fallBack(refusal: Result): boolean {
-    const pageSize = fallbackPageSize(this.pageSize, refusal)
-    const filter = fallbackFilter(this.fields.filter, refusal)
+  private fallBack(result: Result): boolean {
+    const pageSize = fallbackPageSize(this.pageSize, result)
+    const filter = fallbackFilter(this.fields.filter, result)
     if (pageSize !== undefined) this.pageSize = pageSize
     if (filter !== undefined) this.fields = { ...this.fields, filter }
     return pageSize !== undefined || filter !== undefined
