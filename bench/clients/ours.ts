@@ -32,11 +32,20 @@ const total = <A, E, R>(items: Stream.Stream<A, E, R>, weightOf: (item: A) => nu
 
 const range = (count: number): Array<number> => Array.from({ length: count }, (_, n) => n)
 
+/** As the other clients do it: so many loops that share one counter. */
 const sumOver = <E>(
   { count, concurrency }: Task,
   step: (n: number) => Effect.Effect<number, E>
-): Effect.Effect<number, E> =>
-  Effect.map(Effect.forEach(range(count), step, { concurrency }), (values) => values.reduce((a, b) => a + b, 0))
+): Effect.Effect<number, E> => {
+  let next = 0
+  let sum = 0
+  const lane = Effect.whileLoop({
+    while: () => next < count,
+    body: () => step(next++),
+    step: (value) => (sum += value)
+  })
+  return Effect.map(Effect.replicateEffect(lane, concurrency, { concurrency }), () => sum)
+}
 
 /** A slow consumer pauses for this many milliseconds after each thousand items. */
 const paced = <A, E, R>(items: Stream.Stream<A, E, R>, { slow }: Task, pause: number): Stream.Stream<A, E, R> =>

@@ -1,12 +1,8 @@
 import * as Metric from "effect/Metric"
-import * as MetricBoundaries from "effect/MetricBoundaries"
+import { durationKey } from "./durationMetric.js"
 
 /** How long operations take, in milliseconds. Read it tagged with an `operation`, such as `search` or `add`. */
-export const duration: Metric.Metric.Histogram<number> = Metric.histogram(
-  "ldap_operation_duration_milliseconds",
-  MetricBoundaries.exponential({ start: 0.25, factor: 2, count: 20 }),
-  "How long LDAP operations take"
-)
+export const duration: Metric.Metric.Histogram<number> = Metric.fromMetricKey(durationKey)
 
 /** The failures of operations, by error tag. */
 export const errors: Metric.Metric.Frequency<string> = Metric.frequency("ldap_errors", {

@@ -1,15 +1,17 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Metric from "effect/Metric"
+
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Tracer from "effect/Tracer"
-import type { Attempt, Operation } from "../errors/attempt.js"
+import type { Attempt } from "../errors/attempt.js"
 import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import type { Endpoint } from "../protocol/url.js"
 import type { Settings } from "./connect/settings.js"
+import { durationOf } from "./durationMetric.js"
+import { forgetful } from "./forgetful.js"
 import * as LdapMetrics from "./LdapMetrics.js"
 import { type Trace, traceOf } from "./trace.js"
 
@@ -23,18 +25,11 @@ interface Tagged {
   readonly code?: unknown
 }
 
-const durations = new Map<Operation, Metric.Metric.Histogram<number>>()
-
-const durationOf = (operation: Operation): Metric.Metric.Histogram<number> => {
-  let metric = durations.get(operation)
-  if (metric === undefined)
-    durations.set(operation, (metric = Metric.tagged(LdapMetrics.duration, "operation", operation)))
-  return metric
-}
-
 /** The span, metrics and trace log of one operation. Attribute names follow OpenTelemetry's database conventions. */
 export class Observation {
   readonly startedAt = performance.now()
+  /** What to stop when the operation ends, as it may have been interrupted. */
+  underWay: { readonly stop: () => void } | undefined
 
   constructor(
     readonly subject: Subject,
@@ -54,15 +49,16 @@ export class Observation {
   }
 
   /** A tracer is given the exit whole, so it gets one without the entries, and without DNs unless they were asked for. */
-  end(exit: Exit.Exit<unknown, Tagged>): void {
+  end(cause?: Cause.Cause<Tagged>): void {
     const { span } = this
+    this.underWay?.stop()
     const elapsed = performance.now() - this.startedAt
     durationOf(this.subject.operation).unsafeUpdate(elapsed, [])
     const { startTime } = span.status
     const endTime = startTime === 0n ? 0n : startTime + BigInt(Math.round(elapsed * 1e6))
-    if (Exit.isSuccess(exit)) return span.end(endTime, Exit.void)
-    const error = Option.getOrUndefined(Cause.failureOption(exit.cause))
-    if (error === undefined) return span.end(endTime, exit)
+    if (cause === undefined) return span.end(endTime, Exit.void)
+    const error = Option.getOrUndefined(Cause.failureOption(cause))
+    if (error === undefined) return span.end(endTime, Exit.failCause(cause))
     LdapMetrics.errors.unsafeUpdate(error._tag, [])
     span.attribute("error.type", error._tag)
     if (typeof error.code === "number") span.attribute("db.response.status_code", String(error.code))
@@ -84,15 +80,22 @@ export const observe = <A, E extends Tagged>(
   settings: Settings,
   subject: Subject,
   run: (observation: Observation) => Effect.Effect<A, E>
-): Effect.Effect<A, E> =>
-  Effect.uninterruptibleMask((restore) =>
+): Effect.Effect<A, E> => {
+  const observed = (restore: (effect: Effect.Effect<A, E>) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
     Effect.flatMap(begin(settings, subject), (observation) =>
-      Effect.flatMap(Effect.exit(restore(Effect.suspend(() => run(observation)))), (exit) => {
-        observation.end(exit)
-        return exit
+      Effect.matchCauseEffect(restore(Effect.suspend(forgetful<void, Effect.Effect<A, E>>(() => run(observation)))), {
+        onSuccess: (value) => {
+          observation.end()
+          return Exit.succeed(value)
+        },
+        onFailure: (cause) => {
+          observation.end(cause)
+          return Exit.failCause(cause)
+        }
       })
     )
-  )
+  return Effect.suspend(() => Effect.uninterruptibleMask(forgetful(observed)))
+}
 
 /** For a Stream, whose failure is `failure()` since its scope does not always see it. */
 export const observeScope = (
@@ -103,6 +106,6 @@ export const observeScope = (
   Effect.acquireRelease(begin(settings, subject), (observation) =>
     Effect.sync(() => {
       const error = failure()
-      observation.end(error ? Exit.fail(error) : Exit.void)
+      observation.end(error && Cause.fail(error))
     })
   )

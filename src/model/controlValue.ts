@@ -72,4 +72,4 @@ export const toControl = (input: ControlInput): Control => {
 }
 
 export const toControls = (inputs: ReadonlyArray<ControlInput> | undefined): ReadonlyArray<Control> =>
-  inputs === undefined ? noControls : [inputs].flat().map(toControl)
+  inputs === undefined ? noControls : Array.isArray(inputs) ? inputs.map(toControl) : [toControl(inputs as never)]

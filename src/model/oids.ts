@@ -16,6 +16,7 @@ export const Oid = {
   relax: "1.3.6.1.4.1.4203.666.5.12",
   matchedValues: "1.2.826.0.1.3344810.2.3",
   subentries: "1.3.6.1.4.1.4203.1.10.1",
+  permissiveModify: "1.2.840.113556.1.4.1413",
   transactionSpecification: "1.3.6.1.1.21.2",
   syncRequest: "1.3.6.1.4.1.4203.1.9.1.1",
   dirSync: "1.2.840.113556.1.4.841",

@@ -23,8 +23,14 @@ export interface Request {
   readonly describe: () => string
 }
 
+/** Messages are cut from a shared slab, since allocating a buffer costs more than encoding a look-up. */
+const slabSize = 32 * 1024
+let slab: { readonly writer: Writer; readonly used: number } | undefined
+
 export const encodeMessage = (id: number, request: Request, controls: ReadonlyArray<RawControl>): Buffer => {
-  const writer = new Writer(512)
+  const { writer, used } = slab ?? { writer: new Writer(slabSize), used: 0 }
+  // If writing throws, the half-written slab is not used again.
+  slab = undefined
   writer.startSequence()
   writer.writeInt(id)
   writer.startSequence(request.tag)
@@ -36,7 +42,9 @@ export const encodeMessage = (id: number, request: Request, controls: ReadonlyAr
     writer.endSequence()
   }
   writer.endSequence()
-  return writer.buffer
+  const written = writer.buffer
+  if (written.length < slabSize - 2048) slab = { writer, used: written.length }
+  return written.subarray(used)
 }
 
 // The envelope carries the real id, so ldapts's request objects need none.

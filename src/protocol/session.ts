@@ -5,6 +5,7 @@ import { BerFault, type Reader } from "../model/ber.js"
 import { EntryDecoder } from "../model/entryDecoder.js"
 import { Oid } from "../model/oids.js"
 import { Framer } from "./framer.js"
+import { IdTable } from "./idTable.js"
 import { describeReply, type Part, readReply, type Reply, type Result } from "./replies.js"
 import { abandon, encodeMessage, type Request, unbind } from "./requests.js"
 import { Op } from "./tags.js"
@@ -52,7 +53,7 @@ export class Session {
   /** Called once when the session ends, before any listener hears of it. */
   onEnd: (() => void) | undefined
 
-  private readonly pending = new Map<number, Ticket>()
+  private readonly pending = new IdTable<Ticket>()
   private readonly held = new Set<Ticket>()
   private readonly framer: Framer
   private readonly entries = new EntryDecoder()
@@ -85,7 +86,7 @@ export class Session {
   send(request: Request, controls: ReadonlyArray<RawControl>, listener: Listener): Ticket {
     const ticket: Ticket = { id: this.nextId(), request, listener, sent: false }
     listener.trace?.(`> #${ticket.id} ${[request.describe(), ...controls.map(({ oid }) => `+${oid}`)].join(" ")}`)
-    this.pending.set(ticket.id, ticket)
+    this.pending.add(ticket.id, ticket)
     this.post(encodeMessage(ticket.id, request, controls), ticket)
     if (this.held.size > 0) this.regulate()
     return ticket
@@ -109,7 +110,7 @@ export class Session {
 
   /** Asks for reading to stop or go on. It stops only while no other request waits on this socket. */
   hold(ticket: Ticket, hold: boolean): void {
-    if (hold && this.pending.has(ticket.id)) this.held.add(ticket)
+    if (hold && this.pending.get(ticket.id)) this.held.add(ticket)
     else this.held.delete(ticket)
     this.regulate()
   }
@@ -135,7 +136,7 @@ export class Session {
   private nextId(): number {
     let id: number
     do id = (this.issued++ % highestId) + 1
-    while (this.pending.has(id))
+    while (this.pending.get(id))
     return id
   }
 
@@ -211,8 +212,7 @@ export class Session {
 
   private fail(fault: Fault): void {
     this.fault = fault
-    const tickets = [...this.pending.values()]
-    this.pending.clear()
+    const tickets = this.pending.drain()
     this.held.clear()
     this.outbox = []
     this.onEnd?.()

@@ -4,6 +4,7 @@ import type { Modification } from "../model/attribute.js"
 import * as Control from "../model/Control.js"
 import * as Filter from "../model/Filter.js"
 import type { SearchError } from "../services/errors.js"
+import { Oid } from "../model/oids.js"
 import { type Content, setValues } from "./content.js"
 import type { Layout } from "./layout.js"
 import { placesMatching } from "./readTarget.js"
@@ -49,7 +50,7 @@ export const linkersOfReusedNames = (
   })
 
 /** Permissive modify: adding a value that is there is no error. */
-const permissive = Control.make("1.2.840.113556.1.4.1413")
+const permissive = Control.make(Oid.permissiveModify)
 
 /**
  * OpenLDAP follows a rename if it runs `refint`, and then in the background, so an old DN may or may not be left to

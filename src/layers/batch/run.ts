@@ -9,6 +9,7 @@ import { InvalidEntry } from "../../errors/input.js"
 import { dnKey } from "../../model/dnKey.js"
 import type { BatchOptions, BatchResult, Failure, Outcome } from "../../services/batch.js"
 import type { ItemError, WriteError } from "../../services/errors.js"
+import { scopedFork } from "../scopedFork.js"
 import { flag, integer, isInputError } from "../validate.js"
 import { namedKeys } from "./footprint.js"
 import type { Node } from "./treeOrder.js"
@@ -77,8 +78,9 @@ const outcomesOf = <A, E, R>(
         Effect.try(() => concurrencyOf(options)),
         () => 1
       )
-      const window = new Window(yield* Effect.runtime<never>(), jobFor, concurrency, options.stopOnError === true)
-      yield* Effect.addFinalizer(() => window.close)
+      const fork = yield* scopedFork
+      const window = new Window(fork, jobFor, concurrency, options.stopOnError === true)
+      yield* Effect.addFinalizer(() => Effect.sync(() => window.close()))
       const feeder = yield* Stream.runForEachChunk(input, (items) => window.offer(Chunk.toReadonlyArray(items))).pipe(
         Effect.ensuring(Effect.sync(() => window.endInput())),
         Effect.interruptible,

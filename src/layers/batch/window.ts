@@ -1,9 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
-import * as Runtime from "effect/Runtime"
 import type { Attempt } from "../../errors/attempt.js"
 import type { Change } from "../../model/Change.js"
 import type { Outcome } from "../../services/batch.js"
@@ -20,39 +17,49 @@ export interface Job {
   readonly run: Effect.Effect<unknown, WriteError>
 }
 
-interface Slot<A> {
-  readonly item: A
-  readonly position: number
-  readonly job: Job
+class Slot<A> {
   readonly footprint: Footprint | undefined
-  readonly followers: Array<Slot<A>>
-  waitsFor: number
+  readonly followers: Array<Slot<A>> = []
+  waitsFor = 0
   outcome: Outcome<A, ItemError> | undefined
+
+  constructor(
+    readonly item: A,
+    readonly position: number,
+    readonly job: Job
+  ) {
+    this.footprint = job.change && footprintOf(job.change)
+  }
 }
 
 /** How many items are looked at beyond the oldest unfinished one, to find some that need not wait. */
-const leastLookAhead = 1024
+const leastLookAhead = 256
+/** Outcomes are handed over so many at a time, or after so long, since each handover costs as much as a write. */
+const handover = { outcomes: 64, millis: 10 }
 
 /** Runs jobs side by side wherever their order cannot matter, and gives their outcomes in the order they came. */
 export class Window<A> {
   private readonly slots: Array<Slot<A>> = []
   /** By position, so that with a concurrency of 1 they run exactly in order. */
   private readonly ready: Array<Slot<A>> = []
-  private readonly running = new Set<Fiber.RuntimeFiber<Exit.Exit<unknown, WriteError>>>()
   private readonly conflicts = new Conflicts<Slot<A>>()
   private readonly brakes: Brakes
   private backlog: ReadonlyArray<A> = []
   private cursor = 0
   private admitted = 0
-  private advancing = false
+  /** How many slots at the front have their outcome. */
+  private finished = 0
+  private lanes = 0
   private inputEnded = false
   private closed = false
   private defect: Cause.Cause<never> | undefined
+  private handoverTimer: NodeJS.Timeout | undefined
   private wakeProducer: (() => void) | undefined
   private wakeConsumer: (() => void) | undefined
 
   constructor(
-    private readonly runtime: Runtime.Runtime<never>,
+    /** Starts a fiber that ends with the window's scope. It must not run it at once. */
+    private readonly fork: (lane: Effect.Effect<void>) => void,
     private readonly jobFor: (item: A) => Job,
     private readonly concurrency: number,
     stopOnError: boolean
@@ -66,99 +73,106 @@ export class Window<A> {
       this.backlog = items
       this.cursor = 0
       this.wakeProducer = () => resume(Effect.void)
-      this.advance()
+      this.admitMore()
     })
   }
 
   endInput(): void {
     this.inputEnded = true
-    this.advance()
+    this.announce()
   }
 
   /** The next outcomes, or none once there will be no more. */
   readonly take: Effect.Effect<Array<Outcome<A, ItemError>>> = Effect.flatMap(
     Effect.async<void>((resume) => {
       this.wakeConsumer = () => resume(Effect.void)
-      this.advance()
+      this.announce()
     }),
     () => {
       if (this.defect) return Effect.failCause(this.defect)
-      const unfinished = this.slots.findIndex((slot) => slot.outcome === undefined)
-      const finished = this.slots.splice(0, unfinished < 0 ? this.slots.length : unfinished)
-      this.advance()
-      return Effect.succeed(finished.map((slot) => slot.outcome!))
+      const outcomes = this.slots.splice(0, this.finished).map((slot) => slot.outcome!)
+      this.finished = 0
+      this.admitMore()
+      return Effect.succeed(outcomes)
     }
   )
 
-  readonly close: Effect.Effect<void> = Effect.suspend(() => {
+  close(): void {
     this.closed = true
-    return Fiber.interruptAll([...this.running])
+    clearTimeout(this.handoverTimer)
+  }
+
+  /** One fiber runs job after job for as long as any is ready, which is cheaper than a fiber for each. */
+  private readonly lane: Effect.Effect<void> = Effect.suspend(() => {
+    const slot = this.closed || this.defect ? undefined : this.ready.shift()
+    if (slot === undefined) {
+      this.lanes--
+      return Effect.sync(() => this.announce())
+    }
+    const { attempt, run } = slot.job
+    const refusal = this.brakes.refusal(attempt, slot.footprint)
+    if (refusal) return this.settle(slot, refusal)
+    return Effect.matchCauseEffect(run, {
+      onSuccess: () => this.settle(slot),
+      onFailure: (cause) => {
+        const error = Option.getOrUndefined(Cause.failureOption(cause))
+        if (error) return this.settle(slot, this.brakes.record(attempt, slot.footprint, error))
+        this.defect ??= Cause.stripFailures(cause)
+        return this.lane
+      }
+    })
   })
 
-  private advance(): void {
-    // A job that ends at once comes back here, and the loop below then goes on from where it was.
-    if (this.advancing || this.closed) return
-    this.advancing = true
+  private admitMore(): void {
     const lookAhead = Math.max(leastLookAhead, 4 * this.concurrency)
-    for (;;) {
-      if (this.ready.length > 0 && this.running.size < this.concurrency && !this.defect) this.start(this.ready.shift()!)
-      else if (this.cursor < this.backlog.length && this.slots.length < lookAhead)
-        this.admit(this.backlog[this.cursor++])
-      else break
-    }
-    this.advancing = false
+    while (this.cursor < this.backlog.length && this.slots.length < lookAhead) this.admit(this.backlog[this.cursor++])
     if (this.cursor === this.backlog.length) this.wakeProducer = void this.wakeProducer?.()
-    const hasNews = this.slots.length > 0 ? this.slots[0].outcome !== undefined : this.inputEnded
-    if (hasNews || this.defect) this.wakeConsumer = void this.wakeConsumer?.()
+    this.addLanes(this.ready.length)
+  }
+
+  private addLanes(wanted: number): void {
+    for (let added = 0; added < wanted && this.lanes < this.concurrency && !this.closed; added++) {
+      this.lanes++
+      this.fork(this.lane)
+    }
   }
 
   private admit(item: A): void {
-    const job = this.jobFor(item)
-    const footprint = job.change && footprintOf(job.change)
-    const slot: Slot<A> = {
-      item,
-      position: this.admitted++,
-      job,
-      footprint,
-      followers: [],
-      waitsFor: 0,
-      outcome: undefined
-    }
+    const slot = new Slot(item, this.admitted++, this.jobFor(item))
     this.slots.push(slot)
-    for (const earlier of footprint ? this.conflicts.enter(slot, footprint) : []) {
+    for (const earlier of slot.footprint ? this.conflicts.enter(slot, slot.footprint) : []) {
       earlier.followers.push(slot)
       slot.waitsFor++
     }
     if (slot.waitsFor === 0) this.ready.push(slot)
   }
 
-  private start(slot: Slot<A>): void {
-    const { attempt, run } = slot.job
-    const refusal = this.brakes.refusal(attempt, slot.footprint)
-    if (refusal) return this.settle(slot, refusal)
-    // As an Exit, or the runtime would log each failed item as an unhandled error.
-    const fiber = Runtime.runFork(this.runtime, Effect.exit(Effect.interruptible(run)))
-    this.running.add(fiber)
-    fiber.addObserver((ended) => {
-      const exit = Exit.flatten(ended)
-      this.running.delete(fiber)
-      if (Exit.isSuccess(exit)) this.settle(slot)
-      else {
-        const error = Option.getOrUndefined(Cause.failureOption(exit.cause))
-        if (error) this.settle(slot, this.brakes.record(attempt, slot.footprint, error))
-        else this.defect ??= Cause.stripFailures(exit.cause)
-      }
-      this.advance()
-    })
-  }
-
-  private settle(slot: Slot<A>, error?: ItemError): void {
+  /** Gives what the lane does next. */
+  private settle(slot: Slot<A>, error?: ItemError): Effect.Effect<void> {
     const { item, footprint } = slot
     slot.outcome = error ? { _tag: "Failure", item, error } : { _tag: "Success", item }
     if (footprint) this.conflicts.leave(slot, footprint)
-    for (const follower of slot.followers) {
+    let freed = 0
+    for (const follower of slot.followers.splice(0)) {
       if (--follower.waitsFor > 0) continue
       this.ready.splice(this.ready.findLastIndex(({ position }) => position < follower.position) + 1, 0, follower)
+      freed++
     }
+    this.addLanes(freed - 1)
+    while (this.slots[this.finished]?.outcome) this.finished++
+    this.announce()
+    return this.lane
+  }
+
+  private announce(): void {
+    if (this.wakeConsumer === undefined || this.closed) return
+    const isDrained = this.finished === this.slots.length && (this.finished > 0 || this.inputEnded)
+    if (isDrained || this.finished >= handover.outcomes || this.defect) this.handOver()
+    else if (this.finished > 0) this.handoverTimer ??= setTimeout(() => this.handOver(), handover.millis)
+  }
+
+  private handOver(): void {
+    this.handoverTimer = void clearTimeout(this.handoverTimer)
+    this.wakeConsumer = void this.wakeConsumer?.()
   }
 }

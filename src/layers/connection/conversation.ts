@@ -73,11 +73,10 @@ export abstract class Conversation implements Claim, Listener {
     this.call.pool.release(link, this)
   }
 
-  /** Asks the server to cancel the request (RFC 3909). False while none has been sent. */
+  /** Asks the server to cancel the request (RFC 3909). False unless one is under way. */
   cancel(): boolean {
     const { link, ticket } = this
-    if (this.isOver) return true
-    if (link === undefined || !ticket?.sent) return false
+    if (this.isOver || link === undefined || !ticket?.sent) return false
     const value = encodeSequence((writer) => writer.writeInt(ticket.id))
     link.session.send(extended(Oid.cancel, value), [], { ...deaf, trace: this.trace })
     return true

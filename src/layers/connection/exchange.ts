@@ -72,7 +72,7 @@ export const exchange = <K extends Kind, A, E extends { readonly _tag: string; r
   observe(settings, attempt, (observation) => {
     const call: Call = { pool, options, observation, since: observation.startedAt }
     const once = converse<Result, ConversationError | OutcomeUnknown>(
-      options,
+      call,
       (resume) => new SingleRequest(call, kind, request, resume)
     )
     const answer = retrying(settings, call, once, (error) => kind === "read" || error._tag !== "ConnectionLost")

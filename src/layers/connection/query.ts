@@ -30,6 +30,24 @@ export const everything: Filter.Filter = Filter.present("objectClass")
 /** With any of these the caller is stepping through the result itself. */
 const ownPaging: ReadonlyArray<string> = [Oid.paging, Oid.virtualListView, Oid.dirSync, Oid.syncRequest]
 
+const identifiers = new Set([
+  "uid",
+  "mail",
+  "samaccountname",
+  "userprincipalname",
+  "uidnumber",
+  "entryuuid",
+  "objectguid",
+  "objectsid"
+])
+
+/** Whether a filter asks for someone by name. Such a search is tried unpaged first, which is quicker for both sides. */
+const isLookUp = (filter: Filter.Filter): boolean => {
+  if (filter._tag === "And") return filter.filters.some(isLookUp)
+  if (filter._tag === "Or") return filter.filters.length < defaultPageSize && filter.filters.every(isLookUp)
+  return filter._tag === "Equal" && identifiers.has(filter.attribute.toLowerCase())
+}
+
 /** Throws InvalidConfig, InvalidDn or InvalidFilter. */
 export const toQuery = (settings: Settings, search: SearchOptions): Query => {
   const { base, filter, attributes, timeLimit } = search
@@ -40,7 +58,8 @@ export const toQuery = (settings: Settings, search: SearchOptions): Query => {
   const stepped = options.controls.some(({ oid }) => ownPaging.includes(oid))
   const paged = pageSize > 0 && scope !== "base" && !stepped
   const sizeLimit = integer("sizeLimit", search.sizeLimit ?? 0, 0)
-  const fitsOnePage = sizeLimit > 0 && sizeLimit < pageSize
+  const resolved = filter === undefined ? everything : orRaise(resolveFilter(filter, settings.maxFilterDepth))
+  const fitsOnePage = (sizeLimit > 0 && sizeLimit < pageSize) || isLookUp(resolved)
   const selected = attributes === undefined ? [] : attributeSelectors("attributes", attributes)
   return {
     fields: {
@@ -51,7 +70,7 @@ export const toQuery = (settings: Settings, search: SearchOptions): Query => {
       timeLimitSeconds:
         timeLimit === undefined || timeLimit === 0 ? 0 : Math.ceil(millis("timeLimit", timeLimit) / 1000),
       typesOnly: flag("typesOnly", search.typesOnly),
-      filter: filter === undefined ? everything : orRaise(resolveFilter(filter, settings.maxFilterDepth)),
+      filter: resolved,
       // On the wire an empty list asks for all.
       attributes: attributes?.length === 0 ? ["1.1"] : selected
     },

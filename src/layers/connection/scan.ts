@@ -180,7 +180,11 @@ export class Scan extends Conversation {
     if (this.pageSize === 0) return this.send(Requests.search(fields), options.controls)
     // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.
     const size = fields.sizeLimit === 0 ? this.pageSize : Math.min(this.pageSize, fields.sizeLimit - this.count + 1)
-    this.send(Requests.search({ ...fields, sizeLimit: 0 }), [...options.controls, paging(size, this.cookie)])
+    const control = paging(size, this.cookie)
+    this.send(Requests.search(fields.sizeLimit === 0 ? fields : { ...fields, sizeLimit: 0 }), [
+      ...options.controls,
+      control
+    ])
   }
 
   private readOn(): void {

@@ -33,7 +33,7 @@ const scanToEnd = (
   lease: Claim["lease"]
 ): Effect.Effect<Scan, SearchError> => {
   const call: Call = { pool, options: query.options, observation, since: performance.now() }
-  const once = converse<Scan, SearchError>(query.options, (resume) => {
+  const once = converse<Scan, SearchError>(call, (resume) => {
     const scan: Scan = new Scan(call, query, lease, false, () =>
       resume(
         scan.failure && scan.failure._tag !== "SizeLimitExceeded" ? Effect.fail(scan.failure) : Effect.succeed(scan)

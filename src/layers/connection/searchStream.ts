@@ -49,7 +49,7 @@ const streamOne = (route: Route, query: Query, tally: Tally): Entries =>
         return ready(scan)
       })
 
-      if (options.cancelWhen) yield* Effect.forkScoped(cancelOnSignal(options.cancelWhen, () => scan))
+      if (options.cancelWhen) yield* Effect.forkScoped(cancelOnSignal(options.cancelWhen, () => scan?.cancel()))
 
       const pull = Effect.gen(function* () {
         // Until its first entry a search can start again with nobody misled. After that it never does.

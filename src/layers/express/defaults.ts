@@ -64,10 +64,10 @@ export const withDefaults = (
   sortBy: ReadonlyArray<string> = []
 ): SearchOptions => {
   const { base = config.base, filter, query } = options
-  return {
-    ...options,
+  // Not a spread: with properties after one, V8 gives each result a shape of its own, which slows all that reads it.
+  return Object.assign({}, options, {
     base,
     filter: filter ?? (query === undefined ? undefined : queryFilter(config, options, query)),
     attributes: attributesFor(config, options, sortBy)
-  }
+  })
 }

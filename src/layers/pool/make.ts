@@ -1,8 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
-import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
 import { describeCause } from "../../errors/attempt.js"
 import { ConnectionFailed } from "../../errors/transport.js"
@@ -11,6 +9,7 @@ import { type Dial, isTransient, makeDial } from "../connect/dialer.js"
 import type { BindMode, OpenFailure } from "../connect/open.js"
 import type { Settings } from "../connect/settings.js"
 import { observe } from "../observe.js"
+import { scopedFork } from "../scopedFork.js"
 import { Pool, type PoolSource } from "./pool.js"
 
 export interface PoolPlan {
@@ -54,8 +53,7 @@ const observedDial = (settings: Settings, mode: BindMode): Dial => {
 }
 
 const poolOn = (settings: Settings, dial: Dial, once: boolean): Effect.Effect<Pool, never, Scope.Scope> =>
-  Effect.flatMap(Effect.runtime<never>(), (runtime) => {
-    const dialling = new Set<Fiber.RuntimeFiber<void>>()
+  Effect.flatMap(scopedFork, (fork) => {
     let spent = false
     const connect: PoolSource["connect"] = (wish, keep, fail) => {
       const open = spent
@@ -64,21 +62,12 @@ const poolOn = (settings: Settings, dial: Dial, once: boolean): Effect.Effect<Po
             spent = once
             keep(line)
           })
-      const attempt = Effect.catchAllCause(open, (cause) => Effect.sync(() => fail(toSendError(settings, cause))))
-      const fiber = Runtime.runFork(runtime)(Effect.interruptible(attempt), { immediate: false })
-      dialling.add(fiber)
-      fiber.addObserver(() => dialling.delete(fiber))
+      fork(Effect.catchAllCause(open, (cause) => Effect.sync(() => fail(toSendError(settings, cause)))))
     }
     return Effect.acquireRelease(
       Effect.sync(() => new Pool(settings.pool, { connect, mixesServers: settings.roundRobin })),
       (pool) =>
-        Effect.suspend(() => {
-          const closed = pool.close(lastingFailure(settings, "the scope of this connection has been closed"))
-          return Effect.zipRight(
-            Fiber.interruptAll([...dialling]),
-            Effect.promise(() => closed)
-          )
-        })
+        Effect.promise(() => pool.close(lastingFailure(settings, "the scope of this connection has been closed")))
     )
   })
 
