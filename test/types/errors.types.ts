@@ -1,5 +1,5 @@
 import { Effect, type Stream } from "effect"
-import { type Entry, type LdapExpressService, type RefusalReason, type SearchError } from "effect-ldap"
+import type { Entry, LdapExpressService, RefusalReason, SearchError } from "effect-ldap"
 import { expectTypeOf } from "vitest"
 
 declare const ldap: LdapExpressService
@@ -9,7 +9,7 @@ type Tags<T> = T extends Effect.Effect<unknown, infer E extends { _tag: string }
 type Has<T, Tag> = Tag extends Tags<T> ? true : false
 
 const search = ldap.search()
-const add = ldap.connection.add(entry)
+export const add = ldap.connection.add(entry)
 
 // An operation's errors are only its own.
 expectTypeOf<
@@ -29,7 +29,7 @@ expectTypeOf(ldap.searchStream()).toEqualTypeOf<Stream.Stream<Entry.Entry, Searc
 Effect.catchTag(search, "EntryAlreadyExists", () => Effect.void)
 
 // catchTag narrows the error, and takes it out of the type.
-const partial = Effect.catchTag(search, "SizeLimitExceeded", ({ entries }) => Effect.succeed(entries))
+export const partial = Effect.catchTag(search, "SizeLimitExceeded", ({ entries }) => Effect.succeed(entries))
 expectTypeOf<Effect.Effect.Success<typeof partial>>().toEqualTypeOf<ReadonlyArray<Entry.Entry>>()
 expectTypeOf<Has<typeof partial, "SizeLimitExceeded">>().toEqualTypeOf<false>()
 Effect.catchTag(ldap.authenticate("ann", "pw"), "InvalidCredentials", ({ reason }) => {
@@ -38,7 +38,7 @@ Effect.catchTag(ldap.authenticate("ann", "pw"), "InvalidCredentials", ({ reason 
 })
 
 // A batch does not fail, and its failures keep the item's type and the verb's errors.
-const deleted = ldap.deleteMany(["cn=a"])
+export const deleted = ldap.deleteMany(["cn=a"])
 type Failure = Effect.Effect.Success<typeof deleted>["failures"][number]
 expectTypeOf<Effect.Effect.Error<typeof deleted>>().toBeNever()
 expectTypeOf<Failure["item"]>().toExtend<string>()
