@@ -4,6 +4,6 @@ export { type DiscoveryOptions, findServers, type SrvResolver } from "./discover
 export { hasFlag, hasGuid, hasSid, hasTime } from "./filters.js"
 export type { AccountFlag, GroupFlag } from "./flags.js"
 export { groupsOf, membersOf, type MembershipOptions } from "./groups.js"
-export { addMembers, type MembersBatch, removeMembers } from "./members.js"
+export { addMembers, removeMembers } from "./members.js"
 export { Computer, Group, User } from "./models.js"
 export { changePassword, type PasswordError, setPassword } from "./passwords.js"

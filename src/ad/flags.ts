@@ -35,7 +35,7 @@ export const groupFlags = {
 } as const
 
 /** A bit that has no name, such as `bit14`. It is kept, so that writing flags back loses none. */
-export type UnnamedBit = `bit${number}`
+type UnnamedBit = `bit${number}`
 
 /** A flag of `userAccountControl`. */
 export type AccountFlag = keyof typeof accountFlags | UnnamedBit

@@ -14,7 +14,7 @@ import { primaryGroupAttributes, primaryGroupSid, read, readIfHere, sidOf, targe
 type MemberError = ItemError<ModifyError>
 
 /** Like any batch it never fails: it says what happened to each member. */
-export type MembersBatch<A> = Effect.Effect<BatchResult<A, MemberError>, never, LdapExpress>
+type MembersBatch<A> = Effect.Effect<BatchResult<A, MemberError>, never, LdapExpress>
 
 /** Gives the error that stands after the server has refused one member, or undefined if all is as was asked. */
 type Review = (

@@ -6,7 +6,7 @@ interface Deletions {
   /** How many entries the plan would delete. */
   readonly deletes: number
   /** How many managed entries the target holds. */
-  readonly entries: number
+  readonly managed: number
   /** The most deletes that `maxDeleteShare` allows. */
   readonly allowed: number
 }
@@ -14,7 +14,7 @@ interface Deletions {
 /** A sync would delete more of its target than `maxDeleteShare` allows, so there is no plan. */
 export class TooManyDeletes extends Data.TaggedError("TooManyDeletes")<Deletions & { readonly message: string }> {
   constructor(facts: Deletions) {
-    const why = `it would delete ${facts.deletes} of ${facts.entries} entries, and ${facts.allowed} are allowed`
+    const why = `it would delete ${facts.deletes} of ${facts.managed} entries, and ${facts.allowed} are allowed`
     const advice = "check that the source is complete, or raise `maxDeleteShare`"
     super({ ...facts, message: `Could not plan a sync of ${quote(facts.base)}: ${why}; ${advice}.` })
   }

@@ -92,14 +92,14 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
   /** The values, up to the first failure that the caller does not handle. */
   const decodeAll = (entries: Entries, options: string | TypedSearchOptions<M> | undefined) =>
     Effect.gen(function* () {
-      const onFailure = typeof options === "object" ? options.onDecodeFailure : undefined
+      const onInvalid = typeof options === "object" ? options.onInvalid : undefined
       const values: Array<Type<M>> = []
       for (const entry of yield* asAsked(entries)) {
         const decoded = decodeEntry(model, entry)
         if (Either.isRight(decoded)) values.push(decoded.right)
-        else if (onFailure === undefined) return { values, failure: decoded.left }
+        else if (onInvalid === undefined) return { values, failure: decoded.left }
         else {
-          const returned = onFailure(decoded.left)
+          const returned = onInvalid(decoded.left)
           if (Effect.isEffect(returned)) yield* returned as Effect.Effect<unknown>
         }
       }

@@ -5,7 +5,7 @@ import * as Stream from "effect/Stream"
 import { appendFile, replaceFile } from "./atomicFile.js"
 import type { FormatOptions, WriteOptions } from "./options.js"
 import type { LdifRecord } from "./records.js"
-import { type WriteError, Writer } from "./writer.js"
+import { type EncodeError, Writer } from "./writer.js"
 
 /** Records in hand, or a Stream of them. */
 type Records<E = never, R = never> = Iterable<LdifRecord> | Stream.Stream<LdifRecord, E, R>
@@ -16,7 +16,7 @@ const asBytes = (text: string): Stream.Stream<Uint8Array> =>
   text === "" ? Stream.empty : Stream.succeed(Buffer.from(text, "latin1"))
 
 /** Takes records only as their bytes are asked for, so a generator or one huge chunk needs no more memory. */
-const encodeAll = (records: Iterator<LdifRecord>, writer: Writer): Stream.Stream<Uint8Array, WriteError> =>
+const encodeAll = (records: Iterator<LdifRecord>, writer: Writer): Stream.Stream<Uint8Array, EncodeError> =>
   Stream.suspend(() => {
     let text = ""
     while (text.length < pieceSize) {
@@ -36,7 +36,7 @@ const isStream = <E, R>(records: Records<E, R>): records is Stream.Stream<LdifRe
 export const encode = <E = never, R = never>(
   records: Records<E, R>,
   options: FormatOptions = {}
-): Stream.Stream<Uint8Array, E | WriteError, R> => {
+): Stream.Stream<Uint8Array, E | EncodeError, R> => {
   const writer = new Writer(options)
   const batches: Stream.Stream<Iterable<LdifRecord>, E, R> = isStream(records)
     ? Stream.chunks(records)
@@ -55,7 +55,7 @@ export const writeFile = <E = never, R = never>(
   path: string,
   records: Records<E, R>,
   options: WriteOptions = {}
-): Effect.Effect<void, E | WriteError | PlatformError, R | FileSystem> =>
+): Effect.Effect<void, E | EncodeError | PlatformError, R | FileSystem> =>
   Effect.suspend(() =>
     options.append
       ? appendFile(path, encode(records, { ...options, version: false }), new Writer(options).header)

@@ -11,7 +11,7 @@ import type { FormatOptions } from "./options.js"
 import type { LdifRecord } from "./records.js"
 
 /** Why a record cannot be written: its DN, an attribute or a control is malformed, or LDIF has no way to say it. */
-export type WriteError = InvalidDn | InvalidEntry | InvalidConfig
+export type EncodeError = InvalidDn | InvalidEntry | InvalidConfig
 
 const defaultWrap = 78
 const widestUnwrapped = 40
@@ -61,7 +61,7 @@ export class Writer {
   }
 
   /** The record's lines, and the empty line that ends it. */
-  write(record: LdifRecord): string | WriteError {
+  write(record: LdifRecord): string | EncodeError {
     const fault = this.check(record)
     if (fault) return fault
     this.dn = record.dn
@@ -76,7 +76,7 @@ export class Writer {
   }
 
   /** Attributes are checked as they are written. */
-  private check(record: LdifRecord): WriteError | undefined {
+  private check(record: LdifRecord): EncodeError | undefined {
     if (Change.isChange(record)) return checkChange(record)
     if (!(record instanceof EntryValue))
       return new InvalidEntry({ dn: "", reason: "it is neither an Entry nor a Change" })
@@ -166,7 +166,7 @@ export class Writer {
 }
 
 /** What stands for a record that cannot be written. With no colon in its last line, every reader refuses it. */
-const refusal = ({ message }: WriteError): string =>
+const refusal = ({ message }: EncodeError): string =>
   `# ${message.replace(/[^ -~]/g, "?")}\nthe record that belongs here could not be written, see the comment above\n\n`
 
 /**

@@ -53,7 +53,7 @@ export const toEntry = (self: DirectorySchema): Entry.Entry => {
 }
 
 /** Finds a definition by any of its names or its OID, ignoring case. */
-export interface Lookup<D> {
+type Lookup<D> = {
   (name: string): (self: DirectorySchema) => Option.Option<D>
   (self: DirectorySchema, name: string): Option.Option<D>
 }
@@ -91,7 +91,7 @@ export const ditStructureRule: Lookup<Kinds.DitStructureRule> = lookup((self, na
 export const nameForm: Lookup<Kinds.NameForm> = lookup((self, name) => find(self.nameForms, name))
 
 /** Gives names for one class or several: each once, and by its first name. An unknown class adds none. */
-export interface NamesFor {
+type NamesFor = {
   (classes: string | ReadonlyArray<string>): (self: DirectorySchema) => ReadonlyArray<string>
   (self: DirectorySchema, classes: string | ReadonlyArray<string>): ReadonlyArray<string>
 }

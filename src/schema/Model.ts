@@ -25,7 +25,7 @@ export const make = <F extends Fields>(model: Model<F> & { readonly fields: { re
   model
 
 /** Makes a field of one kind from a codec. */
-export type FieldMaker<K extends Kind> = <A, I extends string | Uint8Array, ReadOnly extends boolean = false>(
+type FieldMaker<K extends Kind> = <A, I extends string | Uint8Array, ReadOnly extends boolean = false>(
   codec: Schema.Schema<A, I>,
   options?: FieldOptions<ReadOnly>
 ) => Field<A, K, NoInfer<ReadOnly>>

@@ -8,7 +8,7 @@ import { fromAst } from "./codecValue.js"
 import type { Field, Kind, Model } from "./modelTypes.js"
 
 /** One value to the server's form and back. A Left says why not. */
-export interface Converter {
+interface Converter {
   readonly decode: (value: Value) => Either.Either<unknown, string>
   readonly encode: (value: unknown) => Either.Either<Value, string>
 }

@@ -10,7 +10,7 @@ interface Fields {
 }
 
 /** How one of the eight kinds of definition is published and read. */
-export interface Grammar<D> {
+interface Grammar<D> {
   /** The attribute of the subschema entry that holds them. */
   readonly attribute: string
   /** Throws SyntaxFault. */

@@ -21,11 +21,11 @@ export interface TypedSearchOptions<M extends Model> extends Omit<
   /** Sorts on the client by each field in turn, then by DN. */
   readonly sortBy?: ReadonlyArray<FieldName<M>> | undefined
   /** Receives each entry that does not fit the model, and the search goes on. An Effect that it returns is run. */
-  readonly onDecodeFailure?: ((error: DecodeFailed) => Effect.Effect<unknown> | unknown) | undefined
+  readonly onInvalid?: ((error: DecodeFailed) => Effect.Effect<unknown> | unknown) | undefined
 }
 
 /** The options of a typed `findOne`. */
-export type TypedFindOptions<M extends Model> = Omit<TypedSearchOptions<M>, "sizeLimit" | "sortBy" | "onDecodeFailure">
+export type TypedFindOptions<M extends Model> = Omit<TypedSearchOptions<M>, "sizeLimit" | "sortBy" | "onInvalid">
 
 /** The daily verbs for the entries of one model. To delete or rename one, give its `dn` to LdapExpress. */
 export interface TypedLdap<M extends Model> {

@@ -13,7 +13,7 @@ import type { Rule } from "./rules.js"
 import { type Context, type Node, rdnKey, type Tree, type Wish } from "./tree.js"
 
 /** All that has been read and matched. */
-export interface Findings {
+interface Findings {
   readonly tree: Tree
   readonly matcher: Matcher
   readonly doomed: ReadonlySet<Node>

@@ -23,6 +23,7 @@ export const doomedIn = ({ settings, warnings }: Context, tree: Tree): ReadonlyS
   }
   // The small term keeps 0.29 of 100 from being 28.
   const allowed = Math.max(handful, Math.floor(entries * (settings.maxDeleteShare ?? defaultShare) + 1e-9))
-  if (doomed.size > allowed) throw new TooManyDeletes({ base: tree.base, deletes: doomed.size, entries, allowed })
+  if (doomed.size > allowed)
+    throw new TooManyDeletes({ base: tree.base, deletes: doomed.size, managed: entries, allowed })
   return doomed
 }

@@ -11,7 +11,7 @@ import { parse } from "../ldif/parse.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
 import { type DirectoryOptions, load } from "./load.js"
-import { type Failure, type FailureOptions, Faults } from "./server/faults.js"
+import { type FailureOptions, type FailureTag, Faults } from "./server/faults.js"
 import { listen } from "./server/listen.js"
 import { Session } from "./server/session.js"
 
@@ -36,11 +36,12 @@ export interface TestDirectoryService {
   readonly base: string
   /** The administrator, who has full rights. */
   readonly bindDn: string
+  /** The administrator's password. */
   readonly password: Redacted.Redacted<string>
   /** Puts the entries back as the LDIF had them, and forgets the failures that are still due. */
   readonly reset: Effect.Effect<void>
   /** Makes the next request fail. The administrator's binds are spared, unless `dn` names the administrator. */
-  readonly failNext: (failure: Failure, options?: FailureOptions) => Effect.Effect<void, InvalidConfig>
+  readonly failNext: (failure: FailureTag, options?: FailureOptions) => Effect.Effect<void, InvalidConfig>
   /** Closes every connection. The directory goes on listening, so clients can reconnect. */
   readonly cutConnections: Effect.Effect<void>
 }

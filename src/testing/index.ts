@@ -1,2 +1,2 @@
-export type { Failure, FailureOptions } from "./server/faults.js"
+export type { FailureOptions, FailureTag } from "./server/faults.js"
 export * from "./TestDirectory.js"

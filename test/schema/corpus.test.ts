@@ -20,7 +20,7 @@ describe.skipIf(corpusDir === undefined)("the schemas of real servers", () => {
   ])("%s parses whole, inherits, and survives being written", (server, counts, totals) => {
     const schema = load(server)
     expect(schema.toJSON()).toMatchObject({ ...counts, unparsed: 0 })
-    const total = (names: DirectorySchema.NamesFor) =>
+    const total = (names: typeof DirectorySchema.must) =>
       schema.objectClasses.flatMap(({ oid }) => names(schema, oid)).length
     expect([total(DirectorySchema.must), total(DirectorySchema.may)]).toEqual(totals)
     const written = Ldif.format([DirectorySchema.toEntry(schema)])

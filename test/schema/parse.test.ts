@@ -78,7 +78,8 @@ describe("definitions", () => {
     ["ditStructureRule", "ditStructureRules", ["Below", "7"]],
     ["nameForm", "nameForms", ["bybadge", "1.1.5"]]
   ] as const)("are found by %s under any name or OID", (lookup, list, names) => {
-    const find: DirectorySchema.Lookup<unknown> = DirectorySchema[lookup]
+    const find: (self: DirectorySchema.DirectorySchema, name: string) => Option.Option<unknown> =
+      DirectorySchema[lookup]
     for (const name of names) expect(Option.getOrThrow(schema.pipe(find(name)))).toBe(schema[list][0])
     expect(find(schema, "constructor")).toEqual(Option.none())
   })

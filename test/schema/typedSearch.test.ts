@@ -140,13 +140,13 @@ describe("an entry that does not fit", () => {
     })
   )
 
-  it.scopedLive("goes to onDecodeFailure, and the rest arrive", () =>
+  it.scopedLive("goes to onInvalid, and the rest arrive", () =>
     Effect.gen(function* () {
       const accounts = (yield* connect(slapd)).model(Titled)
       const errors: Array<DecodeFailed> = []
-      const stream = accounts.searchStream({ pageSize: 1, onDecodeFailure: (it) => Effect.sync(() => errors.push(it)) })
+      const stream = accounts.searchStream({ pageSize: 1, onInvalid: (it) => Effect.sync(() => errors.push(it)) })
       expect(logins(yield* Stream.runCollect(stream))).toEqual(["c", "e"])
-      expect(logins(yield* accounts.search({ onDecodeFailure: (it) => errors.push(it) }))).toEqual(["c", "e"])
+      expect(logins(yield* accounts.search({ onInvalid: (it) => errors.push(it) }))).toEqual(["c", "e"])
       expect(errors).toMatchObject([failure, failure])
     })
   )

@@ -31,7 +31,7 @@ describe("deletes", () => {
       const { people, plan } = yield* crowd(99)
       expect((yield* plan(people.slice(10), { prune: true })).summary.deleted).toBe(10)
       const error = yield* Effect.flip(plan(people.slice(11), { prune: true }))
-      expect(error).toMatchObject({ _tag: "TooManyDeletes", deletes: 11, entries: 100, allowed: 10 })
+      expect(error).toMatchObject({ _tag: "TooManyDeletes", deletes: 11, managed: 100, allowed: 10 })
       expect(error.message).toContain("11 of 100")
       expect((yield* plan(people.slice(29), { prune: true, maxDeleteShare: 0.29 })).summary.deleted).toBe(29)
       expect(yield* Effect.flip(plan([], { prune: true }))).toMatchObject({ deletes: 99 })

@@ -1,7 +1,7 @@
 import { expect, layer } from "@effect/vitest"
 import { Effect, Option, Schedule } from "effect"
 import { Entry, LdapExpress, type LdapExpressService } from "effect-ldap"
-import { type Failure, TestDirectory, type TestDirectoryService } from "effect-ldap/testing"
+import { type FailureTag, TestDirectory, type TestDirectoryService } from "effect-ldap/testing"
 import { tagOf } from "../contract/site.js"
 import { dnsOf } from "../support/directory.js"
 import { defaultSeed } from "../support/slapdConfig.js"
@@ -112,8 +112,8 @@ layer(TestDirectory.layer({ ldif: defaultSeed, searchAttributes: ["uid"] }))("up
   test("a failure that cannot be is refused", (directory) =>
     Effect.gen(function* () {
       const orders = [
-        directory.failNext("Success" as Failure),
-        directory.failNext("toString" as Failure),
+        directory.failNext("Success" as FailureTag),
+        directory.failNext("toString" as FailureTag),
         directory.failNext("Busy", { times: 0 }),
         directory.failNext("Busy", { dn: "nonsense" }),
         directory.failNext("OutcomeUnknown", { operation: "search" })

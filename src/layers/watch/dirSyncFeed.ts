@@ -9,7 +9,7 @@ import { dirSyncRequest, readDirSyncResult } from "../../protocol/sync.js"
 import { search } from "../connection/search.js"
 import type { Identified, Reader, ReadFailure } from "./reader.js"
 
-export interface Page {
+interface Page {
   readonly touched: ReadonlyArray<Identified>
   readonly more: boolean
   readonly token: Uint8Array

@@ -32,7 +32,7 @@ export interface Extent {
   readonly records: number
 }
 
-export interface Stored {
+interface Stored {
   readonly extent: Extent
   readonly place: Place
   /** The steps after `place` that the consumer may or may not have taken. */

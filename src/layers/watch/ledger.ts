@@ -8,7 +8,7 @@ import type { Origin, Place } from "./cookie.js"
 export type Step = readonly [id: string, from: string | null, to: string | null]
 
 /** A point in the chain of steps. The chain leads only forward, so what no event refers to is collected. */
-export interface Mark {
+interface Mark {
   readonly count: number
   next?: { readonly step: Step; readonly mark: Mark }
 }

@@ -12,7 +12,7 @@ import type { Route } from "../connection/route.js"
 import { observeScope } from "../observe.js"
 import { detailsOf } from "../resultDetails.js"
 
-export interface Subscriber {
+interface Subscriber {
   readonly search: Requests.SearchFields
   readonly token: Uint8Array | undefined
   readonly onMessage: (message: SyncMessage, bytes: number) => void

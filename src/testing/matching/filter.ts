@@ -23,7 +23,7 @@ export interface View {
 }
 
 /** Undefined where the test cannot be made, and then so is its negation (RFC 4511, section 4.5.1.7). */
-export type Test = (entry: View) => boolean | undefined
+type Test = (entry: View) => boolean | undefined
 
 type ValuesTest = (values: Held["values"]) => boolean
 

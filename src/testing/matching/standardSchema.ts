@@ -1,7 +1,7 @@
 import type { matchings } from "./rules.js"
 
 /** What some attribute types have in common. */
-export interface Traits {
+interface Traits {
   /** Left out for those that have no equality rule. */
   readonly matching?: keyof typeof matchings
   readonly ordering?: true

@@ -11,7 +11,7 @@ const unanswered = ["ConnectionLost", "OperationTimeout", "OutcomeUnknown"] as c
  * The tag of a result error, such as `Busy`, or a way to get no answer: `ConnectionLost` cuts the connection,
  * `OperationTimeout` ignores the request, and `OutcomeUnknown` makes the next write and then cuts the connection.
  */
-export type Failure = Exclude<ResultName, (typeof notErrors)[number]> | (typeof unanswered)[number]
+export type FailureTag = Exclude<ResultName, (typeof notErrors)[number]> | (typeof unanswered)[number]
 
 /** Which requests are to fail. */
 export interface FailureOptions {
@@ -26,7 +26,7 @@ export interface FailureOptions {
 }
 
 interface Fault {
-  readonly failure: Failure
+  readonly failure: FailureTag
   readonly operations: ReadonlyArray<Operation>
   readonly key: string | undefined
   readonly diagnostic: string
@@ -46,7 +46,7 @@ export class Faults {
   constructor(private readonly directory: Directory) {}
 
   /** Throws InvalidConfig. */
-  add(failure: Failure, { operation, dn, times = 1, diagnostic }: FailureOptions = {}): void {
+  add(failure: FailureTag, { operation, dn, times = 1, diagnostic }: FailureOptions = {}): void {
     if (!isFailure(failure)) refuse("failure", 'expected the tag of an error, such as "Busy" or "ConnectionLost"')
     const possible = failure === "OutcomeUnknown" ? writes : operations
     this.waiting.push({

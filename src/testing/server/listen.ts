@@ -9,7 +9,7 @@ const host = "127.0.0.1"
 /** How long a client has to notice the end of its connection. One that has stopped reading never does. */
 const graceMillis = 500
 
-export interface Listener {
+interface Listener {
   readonly url: string
   readonly cutConnections: Effect.Effect<void>
 }
