@@ -11,7 +11,7 @@ import { type Entry, isEntry } from "../model/Entry.js"
 
 // These checks throw their tagged error, so that a function can run many in a row. `validating` is their door.
 
-export type InputError = InvalidConfig | InvalidDn | InvalidEntry | InvalidFilter
+type InputError = InvalidConfig | InvalidDn | InvalidEntry | InvalidFilter
 
 export const isInputError = (error: unknown): error is InputError =>
   error instanceof InvalidConfig ||
@@ -77,13 +77,18 @@ export const attributeNames = (option: string, list: ReadonlyArray<string>): Rea
 
 /** Names, `*`, `+`, or `@class` (RFC 4529). */
 export const attributeSelectors = (option: string, list: ReadonlyArray<string>): ReadonlyArray<string> =>
-  names(option, list, (name) => name === "*" || name === "+" || isAttributeName(String(name).replace(/^@/, "")))
+  names(
+    option,
+    list,
+    (name) => name === "*" || name === "+" || (typeof name === "string" && isAttributeName(name.replace(/^@/, "")))
+  )
 
 /** Catches `bindDN` or `startTLS`, which would otherwise be ignored and leave a session anonymous or in clear text. */
 export const refuseMisspelled = (options: object, known: ReadonlyArray<string>): void => {
   if (typeof options !== "object" || options === null) refuse("options", "expected an object")
   for (const key of Object.keys(options)) {
-    const meant = known.find((name) => name !== key && name.toLowerCase() === key.toLowerCase())
+    if (known.includes(key)) continue
+    const meant = known.find((name) => name.toLowerCase() === key.toLowerCase())
     if (meant) refuse(key, `it is spelled \`${meant}\``)
   }
 }

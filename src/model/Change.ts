@@ -11,7 +11,7 @@ import { toValues, type ValuesInput } from "./value.js"
 export type { Modification } from "./attribute.js"
 
 /** What all changes have. */
-export interface Base extends Data {
+type Base = Data & {
   /** The entry that the change is made to. */
   readonly dn: string
   readonly controls: ReadonlyArray<Control>
@@ -118,16 +118,18 @@ export const isChange = (value: unknown): value is Change => value instanceof Ch
 export const add = (entry: Entry, options?: Options): Add =>
   make<Add>({ _tag: "Add", dn: entry.dn, entry, controls: toControls(options?.controls) })
 
+const toModification = (input: ModificationInput): Modification => {
+  // With `value` for `values` it would remove the attribute, so it gets what is refused as no value.
+  const { operation, attribute, values = "value" in input ? [NaN] : [] } = input
+  return { operation, attribute, values: toValues(values) }
+}
+
 /** The change that modifies an entry. For an entry's own edits, pass `Entry.modifications(entry)`. */
 export const modify = (dn: string, modifications: ReadonlyArray<ModificationInput>, options?: Options): Modify =>
   make<Modify>({
     _tag: "Modify",
     dn,
-    modifications: modifications.map(({ operation, attribute, values = [] }) => ({
-      operation,
-      attribute,
-      values: toValues(values)
-    })),
+    modifications: modifications.map(toModification),
     controls: toControls(options?.controls)
   })
 

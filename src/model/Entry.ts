@@ -1,6 +1,6 @@
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import { findAttribute, mergeAttributes, type Modification } from "./attribute.js"
+import { type Attribute, findAttribute, mergeAttributes, type Modification } from "./attribute.js"
 import { type Entry, EntryValue, internals } from "./entryValue.js"
 import { userAttributes } from "./operational.js"
 import { toValues, type Value, type ValuesInput, valueToBytes, valueToText } from "./value.js"
@@ -29,8 +29,10 @@ export const make = (dn: string, attributes: Readonly<Record<string, ValuesInput
 const none: ReadonlyArray<never> = []
 
 // Servers add `;binary` to certificates whether or not it was asked for.
-const held = (self: Entry, name: string): ReadonlyArray<Value> =>
-  (findAttribute(self.attributes, name) ?? findAttribute(self.attributes, `${name};binary`))?.values ?? none
+const find = (self: Entry, name: string): Attribute | undefined =>
+  findAttribute(self.attributes, name) ?? findAttribute(self.attributes, `${name};binary`)
+
+const held = (self: Entry, name: string): ReadonlyArray<Value> => find(self, name)?.values ?? none
 
 const isText = (value: Value): value is string => typeof value === "string"
 
@@ -67,12 +69,15 @@ export const has: {
 /** The names of the entry's attributes, as they were spelled. */
 export const names = (self: Entry): ReadonlyArray<string> => self.attributes.map(({ name }) => name)
 
-const edit = (self: Entry, operation: Modification["operation"], attribute: string, input: ValuesInput): Entry =>
-  internals(self).edited({ operation, attribute, values: toValues(input) })
+const edit = (self: Entry, operation: Modification["operation"], name: string, input: ValuesInput): Entry => {
+  const spelled = find(self, name)?.name ?? name
+  const attribute = spelled.length === name.length ? name : spelled
+  return internals(self).edited({ operation, attribute, values: toValues(input) })
+}
 
 const isEmptyList = (input: unknown): boolean => Array.isArray(input) && input.length === 0
 
-/** Adds values to an attribute. Only they are sent, however many it holds. */
+/** Adds values to an attribute. Only they are sent, however many it holds. Give many as one array. */
 export const add: {
   (name: string, values: ValuesInput): (self: Entry) => Entry
   (self: Entry, name: string, values: ValuesInput): Entry

@@ -4,7 +4,7 @@ import type { InvalidFilter } from "../errors/input.js"
 import type { Entry } from "./entryValue.js"
 import { escapeValue, formatFilter } from "./filter/format.js"
 import { evaluate } from "./filter/matches.js"
-import { type Comparison, defaultMaxDepth, type Filter } from "./filter/node.js"
+import { type Comparison, deepestFilter, defaultMaxDepth, type Filter } from "./filter/node.js"
 import { parseFilter } from "./filter/parse.js"
 import * as internal from "./filter/value.js"
 import { toValue, toValues, type ValueInput, valueFault, type ValuesInput } from "./value.js"
@@ -17,12 +17,13 @@ export const isFilter: (value: unknown) => value is Filter = internal.isFilter
 
 /**
  * Reads a filter by RFC 4515. The outer parentheses may be missing, blanks may stand between parts, and the older
- * escapes such as `\*` are read too. It may nest 100 levels deep unless `maxFilterDepth` says otherwise.
+ * escapes such as `\*` are read too. It may nest 100 levels deep unless `maxFilterDepth` allows up to 1,000.
  */
 export const parse = (
   text: string,
   options?: { readonly maxFilterDepth?: number }
-): Either.Either<Filter, InvalidFilter> => parseFilter(text, options?.maxFilterDepth ?? defaultMaxDepth)
+): Either.Either<Filter, InvalidFilter> =>
+  parseFilter(text, Math.min(options?.maxFilterDepth || defaultMaxDepth, deepestFilter))
 
 /** Writes a filter by RFC 4515. Unlike printing it, this leaves passwords unmasked. */
 export const format: (filter: Filter) => string = formatFilter
@@ -43,9 +44,7 @@ export const template = (strings: TemplateStringsArray, ...values: ReadonlyArray
   String.raw(strings, ...values.map((value) => (isFilter(value) ? format(value) : escape(value))))
 
 /** The attribute names in a union of filters. */
-export type NamesOf<F> = F extends { readonly _tag: "Present"; readonly attribute: infer Name extends string }
-  ? Name
-  : never
+type NamesOf<F> = F extends { readonly _tag: "Present"; readonly attribute: infer Name extends string } ? Name : never
 
 /** Matches when all the filters do. With none it matches everything. */
 export const and = <const Filters extends ReadonlyArray<Filter>>(

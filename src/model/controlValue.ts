@@ -59,7 +59,7 @@ export const writeControl = (writer: Writer, { oid, critical, value }: RawContro
 }
 
 /** Input that is no control becomes one without an OID, which is refused when it is about to be sent. */
-export const toControl = (input: ControlInput): Control => {
+const toControl = (input: ControlInput): Control => {
   if (input instanceof ControlValue) return input
   try {
     if (!("write" in input)) return new ControlValue(input.oid, input.critical === true, input.value)

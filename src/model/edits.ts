@@ -1,11 +1,12 @@
 import { type Attribute, findAttribute, type Modification } from "./attribute.js"
 import { dnKey } from "./dnKey.js"
-import { foldText, type Value, valueKey } from "./value.js"
+import { foldText, isInteger, type Value, valueKey } from "./value.js"
 
 const looseKey = (value: Value): string =>
   typeof value !== "string" ? valueKey(value) : value.includes("=") ? dnKey(value) : foldText(value)
 
 const withValues = (held: ReadonlyArray<Value>, added: ReadonlyArray<Value>): ReadonlyArray<Value> => {
+  if (added.length === 1 && typeof added[0] === "string") return held.includes(added[0]) ? held : held.concat(added)
   const fresh = new Map(added.map((value) => [valueKey(value), value]))
   for (const value of held) fresh.delete(valueKey(value))
   return held.concat([...fresh.values()])
@@ -19,8 +20,6 @@ const withoutValues = (held: ReadonlyArray<Value>, removed: ReadonlyArray<Value>
   const loose = new Set([...unmatched.values()].map(looseKey))
   return kept.filter((value) => !loose.has(looseKey(value)))
 }
-
-const isInteger = (value: Value | undefined): value is string => typeof value === "string" && /^-?\d+$/.test(value)
 
 const editedValues = (held: ReadonlyArray<Value>, { operation, values }: Modification): ReadonlyArray<Value> => {
   switch (operation) {

@@ -4,7 +4,7 @@ import { type Reader, Tag } from "./ber.js"
 import { EntryValue } from "./entryValue.js"
 import { type Value, valueFromBytes } from "./value.js"
 
-export const searchEntryTag = 0x64
+const searchEntryTag = 0x64
 
 /** Above this an entry is decoded value by value, so that one kept value does not hold on to a huge string. */
 const largestSharedText = 16_384

@@ -19,9 +19,9 @@ export interface Entry extends Data {
 }
 
 /** Where an entry's first attributes came from: a search, an LDIF file, or the caller's own code. */
-export type Origin = "server" | "file" | "code"
+type Origin = "server" | "file" | "code"
 
-export const noEdits: ReadonlyArray<Modification> = []
+const noEdits: ReadonlyArray<Modification> = []
 
 export class EntryValue extends DataClass implements Entry {
   constructor(
@@ -40,7 +40,13 @@ export class EntryValue extends DataClass implements Entry {
   }
 
   edited(edit: Modification): EntryValue {
-    return new EntryValue(this.dn, applyEdit(this.attributes, edit), this.origin, this.original, [...this.edits, edit])
+    return new EntryValue(
+      this.dn,
+      applyEdit(this.attributes, edit),
+      this.origin,
+      this.original,
+      this.edits.concat(edit)
+    )
   }
 
   [Equal.symbol](that: Equal.Equal): boolean {

@@ -47,3 +47,19 @@ export const valueKey = (value: Value): string =>
 
 /** Text as the case-ignoring matching rules see it (RFC 4518): case, compatibility forms and extra blanks go. */
 export const foldText = (text: string): string => text.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").trim()
+
+export const isInteger = (value: Value | undefined): value is string =>
+  typeof value === "string" && /^-?\d+$/.test(value)
+
+/** A copy to keep. A decoded string is a slice of its whole entry, which keeping it would keep alive. */
+export const detached = <A extends Value>(value: A): A =>
+  typeof value === "string" ? (Buffer.from(value).toString() as A) : value
+
+export const without = (
+  values: ReadonlyArray<Value>,
+  others: ReadonlyArray<Value>,
+  keyOf: (value: Value) => string = valueKey
+): ReadonlyArray<Value> => {
+  const keys = new Set(others.map((value) => keyOf(value)))
+  return values.filter((value) => !keys.has(keyOf(value)))
+}

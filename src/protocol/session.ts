@@ -82,12 +82,12 @@ export class Session {
     return this.givenUp.length
   }
 
-  /** Must not be called once there is a `fault`. */
+  /** Must not be called once there is a `fault`. If the request cannot be encoded it throws, and nothing is pending. */
   send(request: Request, controls: ReadonlyArray<RawControl>, listener: Listener): Ticket {
     const ticket: Ticket = { id: this.nextId(), request, listener, sent: false }
     listener.trace?.(`> #${ticket.id} ${[request.describe(), ...controls.map(({ oid }) => `+${oid}`)].join(" ")}`)
-    this.pending.add(ticket.id, ticket)
     this.post(encodeMessage(ticket.id, request, controls), ticket)
+    this.pending.add(ticket.id, ticket)
     if (this.held.size > 0) this.regulate()
     return ticket
   }

@@ -25,10 +25,6 @@ export const formatUuid = (bytes: Uint8Array): string => {
   return [hex.slice(0, 8), hex.slice(8, 12), hex.slice(12, 16), hex.slice(16, 20), hex.slice(20)].join("-")
 }
 
-/** Windows keeps the first three fields of a GUID with their low bytes first. */
-export const formatGuid = (bytes: Uint8Array): string =>
-  formatUuid(bytes.map((_, at) => bytes[[3, 2, 1, 0, 5, 4, 7, 6][at] ?? at]))
-
 export const syncRequest = (token: Uint8Array | undefined): RawControl => ({
   oid: Oid.syncRequest,
   critical: true,

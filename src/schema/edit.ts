@@ -4,7 +4,7 @@ import type { InvalidEntry } from "../errors/input.js"
 import { type Modification, sameValues } from "../model/attribute.js"
 import { dnKey } from "../model/dnKey.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
-import { type Value, valueKey } from "../model/value.js"
+import { type Value, without } from "../model/value.js"
 import { type Binding, bindingsOf } from "./binding.js"
 import { encodeField, noField, noValue, own, refuse } from "./encode.js"
 import type { Model } from "./modelTypes.js"
@@ -23,11 +23,6 @@ const readOnly = "the field is read-only"
 /** With no values, a delete would take the whole attribute. */
 const someValues = (operation: "add" | "delete", { attribute }: Binding, values: Values): Array<Modification> =>
   values.length === 0 ? [] : [{ operation, attribute, values }]
-
-const without = (values: Values, others: Values): Values => {
-  const keys = new Set(others.map(valueKey))
-  return values.filter((value) => !keys.has(valueKey(value)))
-}
 
 const setSteps = ({ before, dn }: Target, binding: Binding, given: unknown): Steps => {
   const held = own(before, binding.name)

@@ -3,6 +3,7 @@ import * as AST from "effect/SchemaAST"
 import { InvalidFilter } from "../errors/input.js"
 import * as Filter from "../model/Filter.js"
 import { resolveFilter } from "../model/filter/input.js"
+import { deepestFilter } from "../model/filter/node.js"
 import { makeFilter } from "../model/filter/value.js"
 import { type Value, valueFault, valueToBytes } from "../model/value.js"
 import { type Binding, bindingsOf, makeConverter } from "./binding.js"
@@ -35,8 +36,6 @@ const encodeAssertion = (binding: Binding, value: Value): Value | undefined => {
 const refuse = (filter: Filter.Filter, reason: string): Translated =>
   Either.left(new InvalidFilter({ input: String(filter), position: 1, reason }))
 
-const deepest = 1000
-
 const translate = (model: Model, filter: Filter.Filter, levels: number): Translated => {
   // What is no Filter, or nests too deep, is left for the search to refuse.
   if (!Filter.isFilter(filter) || levels === 0) return Either.right(filter)
@@ -59,7 +58,7 @@ const translate = (model: Model, filter: Filter.Filter, levels: number): Transla
 
 /** A Filter names fields, and is translated. Text names attributes already. */
 export const inAttributeTerms = (model: Model, given: Filter.Input): Translated =>
-  Filter.isFilter(given) ? translate(model, given, deepest) : resolveFilter(given)
+  Filter.isFilter(given) ? translate(model, given, deepestFilter) : resolveFilter(given)
 
 /** Matches those of a model's entries that match all the filters. */
 export const modelFilter = (model: Model, filters: ReadonlyArray<Filter.Filter>): Filter.Filter => {

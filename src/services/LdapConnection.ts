@@ -106,6 +106,8 @@ export interface LdapConnectionService {
    * not see them.
    */
   readonly transaction: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | Errors.ExtendedError, R>
+  /** Whether this fiber is inside `transaction`. */
+  readonly inTransaction: Effect.Effect<boolean>
 }
 
 /** The service for the whole protocol. */

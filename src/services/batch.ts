@@ -1,4 +1,3 @@
-import type * as Effect from "effect/Effect"
 import type { RequestOptions } from "./requests.js"
 
 /** An item of a batch that failed, and why. */
@@ -33,7 +32,7 @@ export interface BatchOptions extends Pick<RequestOptions, "controls" | "timeout
   /** Sends one write at a time, and none after the first failure: the rest are `NotAttempted`. */
   readonly stopOnError?: boolean | undefined
   /** Called after each item. An Effect that it returns is run. */
-  readonly onProgress?: ((progress: Progress) => Effect.Effect<unknown> | unknown) | undefined
+  readonly onProgress?: ((progress: Progress) => unknown) | undefined
 }
 
 /** The options of `update`. */

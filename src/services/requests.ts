@@ -18,8 +18,8 @@ export interface RequestOptions {
    * request fails with `Canceled`, or goes on to its real result.
    */
   readonly cancelWhen?: Effect.Effect<unknown> | undefined
-  /** Receives the response controls, for calls that give a plain value or a Stream. */
-  readonly onControls?: ((controls: ReadonlyArray<Control.Control>) => void) | undefined
+  /** Receives the response controls, for calls that give a plain value or a Stream. An Effect that it returns is run. */
+  readonly onControls?: ((controls: ReadonlyArray<Control.Control>) => unknown) | undefined
 }
 
 /** The options of a search. */
@@ -43,8 +43,8 @@ export interface SearchOptions extends RequestOptions {
   readonly pageSize?: number | undefined
   /** With `roundRobin`, reads from the server that takes the writes, so that it sees them at once. */
   readonly consistent?: boolean | undefined
-  /** Receives the URLs of each part of the tree that lies on another server and was not searched. */
-  readonly onReference?: ((urls: ReadonlyArray<string>) => void) | undefined
+  /** Receives the URLs of each unsearched part of the tree on another server. An Effect that it returns is run. */
+  readonly onReference?: ((urls: ReadonlyArray<string>) => unknown) | undefined
 }
 
 /** All that a search gave. */

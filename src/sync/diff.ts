@@ -1,5 +1,5 @@
 import type { Modification } from "../model/attribute.js"
-import type { Value } from "../model/value.js"
+import { type Value, without } from "../model/value.js"
 import { type Content, distinct, valuesIn } from "./content.js"
 import type { Rule } from "./rules.js"
 import { whyLeftAlone } from "./secrets.js"
@@ -14,11 +14,6 @@ export interface Difference {
 }
 
 type Values = ReadonlyArray<Value>
-
-const without = ({ spelling }: Rule, values: Values, others: Values): Values => {
-  const keys = new Set(others.map(spelling))
-  return values.filter((value) => !keys.has(spelling(value)))
-}
 
 const step = (operation: Modification["operation"], { name }: Rule, values: Values): Modification => ({
   operation,
@@ -36,9 +31,9 @@ export const valueByValue = (rule: Rule, removed: Values, added: Values): Differ
 
 const valueDifference = (rule: Rule, held: Values, all: Values): Difference => {
   // Of two spellings of one value, the one that is there may stay.
-  const fresh = without(rule, all, held)
-  const wanted = distinct(rule, [...without(rule, all, fresh), ...fresh])
-  const [removed, added] = [without(rule, held, wanted), without(rule, wanted, held)]
+  const fresh = without(all, held, rule.spelling)
+  const wanted = distinct(rule, [...without(all, fresh, rule.spelling), ...fresh])
+  const [removed, added] = [without(held, wanted, rule.spelling), without(wanted, held, rule.spelling)]
   const isPiecewise = held.length === 0 || (rule.hasEquality && removed.length < held.length)
   if (isPiecewise || removed.length + added.length === 0) return valueByValue(rule, removed, added)
   return { rule, removed, added, modifications: [step(wanted.length > 0 ? "replace" : "delete", rule, wanted)] }

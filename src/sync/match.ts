@@ -3,12 +3,12 @@ import { InvalidEntry } from "../errors/input.js"
 import { DuplicateKey, SyncConflict } from "../errors/sync.js"
 import { dnKey, parentKey } from "../model/dnKey.js"
 import { printableValues } from "../model/secrets.js"
-import type { Value } from "../model/value.js"
+import { detached, type Value } from "../model/value.js"
 import type { Kind } from "./classes.js"
 import { addNamingValues, type Content, rdnOf, valuesIn } from "./content.js"
 import { digestOf, satisfies } from "./digest.js"
 import type { Rule } from "./rules.js"
-import { type Context, detached, Node, parentDn, rdnKey, type Tree, type Wish } from "./tree.js"
+import { type Context, Node, parentDn, rdnKey, type Tree, type Wish } from "./tree.js"
 
 const duplicate = (side: DuplicateKey["side"], { name }: Rule, value: Value, dns: Array<string>): DuplicateKey =>
   new DuplicateKey({ side, attribute: name, value: printableValues(name, [value])[0], dns })

@@ -8,13 +8,14 @@ import { dnKey } from "../model/dnKey.js"
 import * as Entry from "../model/Entry.js"
 import type * as Filter from "../model/Filter.js"
 import { Oid } from "../model/oids.js"
+import { detached } from "../model/value.js"
 import type { SearchError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
 import { type Content, toContent } from "./content.js"
 import { absorb } from "./digest.js"
 import { type Refusal, refusing } from "./refusal.js"
 import type { Rule, Rules } from "./rules.js"
-import { type Context, detached, Node, type Standing, type Tree } from "./tree.js"
+import { type Context, Node, type Standing, type Tree } from "./tree.js"
 
 // ManageDsaIT shows a referral as the entry that it is, and a dynamic group without its computed members.
 const asStored = { consistent: true, controls: [Control.make(Oid.manageDsaIt)] }

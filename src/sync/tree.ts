@@ -62,10 +62,6 @@ export const rdnKey = (place: string): string => place.slice(0, (place + ",").in
 
 export const parentDn = (dn: string): string => splitDn(dn).slice(1).join(",")
 
-/** A decoded string is a slice of its whole entry, which keeping it would keep alive. */
-export const detached = <A extends Value>(value: A): A =>
-  typeof value === "string" ? (Buffer.from(value).toString() as A) : value
-
 /** The target as it was read. */
 export class Tree {
   readonly basePlace: string

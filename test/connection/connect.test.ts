@@ -74,7 +74,13 @@ describe("layers", () => {
       const operations = () => decodeRequests(relay.recorded("toServer")).map(({ operation }) => operation)
       yield* until(() => relay.open === 0 && operations().length === 2)
       expect(operations()).toEqual(["bind", "unbind"])
-      expect(yield* Effect.flip(ldap.search())).toMatchObject({ _tag: "ConnectionFailed", transient: false })
+      const uses: Array<Effect.Effect<unknown, unknown>> = [
+        ldap.search(),
+        ldap.connection.transaction(Effect.void),
+        ldap.connection.runAs({}, Effect.void)
+      ]
+      for (const use of uses)
+        expect(yield* Effect.flip(use)).toMatchObject({ _tag: "ConnectionFailed", transient: false })
     })
   )
 })

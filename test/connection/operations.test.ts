@@ -196,6 +196,22 @@ describe("transactions", () => {
     })
   )
 
+  it.scopedLive(
+    "succeeds with no writes, upserts, and does not mistake the name's old owner for the renamed entry",
+    () =>
+      Effect.gen(function* () {
+        const ldap = yield* connect(slapd)
+        const { transaction } = ldap.connection
+        expect(yield* transaction(Effect.succeed("nothing to do"))).toBe("nothing to do")
+        const [heir, owner] = [device("heir", { l: "New" }), device("owner", { l: "Old" })]
+        yield* ldap.addMany([heir, owner])
+        yield* transaction(ldap.upsert([Entry.add(heir, "title", "T")]))
+        const renamed = yield* transaction(Effect.zipRight(ldap.deleteMany([owner]), ldap.rename(heir, "cn=owner")))
+        expect(Entry.values(renamed, "l")).toEqual(["New"])
+        expect((yield* witness(owner.dn)).attributes).toMatchObject({ l: ["New"], title: ["T"] })
+      })
+  )
+
   it.scopedLive("leaves nothing after a failure, a refused write or an interruption", () =>
     Effect.gen(function* () {
       const { transaction, add, delete: remove } = yield* connection

@@ -30,7 +30,11 @@ it.scopedLive("reports referrals and references, and follows none to a host that
       const { entries, references } = yield* ldap.connection.search({ base: near.base, filter })
       expect([dnsOf(entries), references]).toEqual([everyone.slice(0, 1), [`${relay.url}/${branch}??sub`]])
       const heard: Array<string> = []
-      expect(yield* Stream.runCount(ldap.searchStream({ filter, onReference: (urls) => heard.push(...urls) }))).toBe(1)
+      expect(
+        yield* Stream.runCount(
+          ldap.searchStream({ filter, onReference: (urls) => Effect.sync(() => heard.push(...urls)) })
+        )
+      ).toBe(1)
       expect(heard).toEqual(references)
       expect(yield* Effect.flip(ldap.connection.delete(everyone[1]))).toMatchObject({
         _tag: "Referral",

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
-import { Chunk, Effect, FastCheck as fc, Option, Stream } from "effect"
+import { Chunk, Effect, FastCheck as fc, Logger, LogLevel, Option, Stream } from "effect"
 import { type BatchResult, Change, Entry, type Progress } from "effect-ldap"
-import { connect, scopedRelay, scopedSlapd, sharedSlapd, until } from "../support/directory.js"
+import { connect, scopedRelay, scopedScripted, scopedSlapd, sharedSlapd, until } from "../support/directory.js"
 import { decodeRequests } from "../support/requests.js"
 
 const slapd = sharedSlapd()
@@ -182,8 +182,8 @@ it.scopedLive("rewrites, upserts and adds elsewhere an entry that came with oper
     yield* Effect.promise(() =>
       slapd.ldapmodify(`dn: ${dn}\nchangetype: modify\nreplace: title\ntitle: Theirs\n-\nadd: mail\nmail: m@x\n`)
     )
-    expect(tags(yield* here.rewrite([read.pipe(Entry.remove("description"), Entry.add("mail", "n@x"))]))).toEqual([])
-    expect(yield* seen(dn)).toMatchObject({ title: ["Mine"], mail: ["m@x", "n@x"] })
+    expect(tags(yield* here.rewrite([read.pipe(Entry.remove("description"), Entry.add("l", "Oslo"))]))).toEqual([])
+    expect(yield* seen(dn)).toMatchObject({ title: ["Mine"], mail: ["m@x"], l: ["Oslo"] })
     expect(yield* seen(dn)).not.toHaveProperty("description")
 
     expect(tags(yield* there.addMany([read]))).toEqual([])
@@ -218,5 +218,37 @@ it.scopedLive("streams outcomes in order, reads only so far ahead, and fails wit
       Stream.runForEach(ldap.applyStream(broken), ({ _tag }) => Effect.sync(() => outcomes.push(_tag)))
     )
     expect([error, outcomes]).toEqual(["bad line", ["Success", "Success"]])
+  })
+)
+
+it.scopedLive("upserts the same entry twice, and rewrites nothing from names without values", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd)
+    const entry = person(`cn=twice,${base}`, { title: "T" }).pipe(Entry.add("mail", "u@x"), Entry.remove("l"))
+    expect(tags(yield* ldap.upsert([entry, entry]))).toEqual([])
+    expect(tags(yield* ldap.rewrite(yield* ldap.search({ base: entry.dn, typesOnly: true })))).toEqual([])
+    const slip = [{ operation: "replace", attribute: "mail", value: "x" } as const]
+    expect((yield* Effect.flip(ldap.connection.modify(entry.dn, slip)))._tag).toBe("InvalidEntry")
+    expect(yield* seen(entry.dn)).toMatchObject({ title: ["T"], mail: ["u@x"] })
+  })
+)
+
+it.scopedLive("accounts for every item although its progress callback fails", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd)
+    const missing = Array.from({ length: 300 }, (_, n) => `cn=absent${n},${base}`)
+    for (const onProgress of [() => Effect.fail(Option.none()), () => Promise.reject(new Error("no")), 1 as never]) {
+      const result = yield* Logger.withMinimumLogLevel(ldap.deleteMany(missing, { onProgress }), LogLevel.None)
+      expect([result.successes.length, result.failures.length]).toEqual([0, 300])
+    }
+  })
+)
+
+it.scopedLive("holds back a write that must follow an unanswered one", () =>
+  Effect.gen(function* () {
+    const server = yield* scopedScripted(({ operation }, reply) => operation === "add" && reply.result())
+    const ldap = yield* connect(slapd, { url: server.url })
+    const changes = [Change.delete(`ou=x,${base}`), unit(`ou=child,ou=x,${base}`)]
+    expect(tags(yield* ldap.apply(changes, { timeout: 300 }))).toEqual(["OutcomeUnknown", "NotAttempted"])
   })
 )

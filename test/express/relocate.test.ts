@@ -91,6 +91,7 @@ it.scopedLive("deletes a tree leaf by leaf, also past the server's size limit, a
       databaseConfig: `access to dn.subtree="${team}" by users write\naccess to dn="${groups}" attrs=children by users write`
     })
     const ldap = yield* connect(server, { bindDn: `uid=bob,${people}`, password: Redacted.make("bobpw") })
+    expect((yield* Effect.flip(ldap.connection.transaction(ldap.deleteTree(team))))._tag).toBe("SizeLimitExceeded")
     yield* ldap.deleteTree(team)
     expect(yield* Effect.promise(() => server.dns("(objectClass=*)", groups))).toEqual([groups])
     expect((yield* Effect.flip(ldap.deleteTree(people)))._tag).toBe("InsufficientAccessRights")

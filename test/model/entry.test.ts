@@ -26,6 +26,11 @@ it("keeps bytes exactly, and apart from the caller's buffer", () => {
   ])
 })
 
+it("edits a certificate by the name that reads it", () => {
+  const removed = Entry.remove(Entry.make("cn=a", { "userCertificate;binary": "x" }), "userCertificate")
+  expect([Entry.names(removed), Entry.modifications(removed).at(-1)?.attribute]).toEqual([[], "userCertificate;binary"])
+})
+
 it("writes booleans and dates as LDAP does", () => {
   const entry = Entry.make("cn=a", { x: [true, new Date("2026-01-02T03:04:05Z"), 10n ** 20n] })
   expect(Entry.values(entry, "x")).toEqual(["TRUE", "20260102030405.0Z", "100000000000000000000"])

@@ -5,7 +5,7 @@ import type { Footprint } from "./footprint.js"
 
 /** After an outage items are refused for this long, where each would otherwise sit through the retries itself. */
 const outageMillis = 5000
-/** An unanswered write may yet take effect. For this long no later write to its entry is sent, lest it be overtaken. */
+/** An unanswered write may yet take effect. For this long no write that must follow it is sent. */
 const doubtMillis = 60_000
 
 interface Brake {
@@ -37,7 +37,8 @@ export class Brakes {
 
   refusal(attempt: Attempt, footprint: Footprint | undefined): NotAttempted | undefined {
     if (this.onAll === undefined && this.onEntry.size === 0) return undefined
-    const brakes = [this.onAll, ...(footprint?.changes ?? []).map((key) => this.onEntry.get(key))]
+    const keys = footprint ? [...footprint.changes, ...footprint.reliesOn] : []
+    const brakes = [this.onAll, ...keys.map((key) => this.onEntry.get(key))]
     const brake = brakes.find((candidate) => candidate && candidate.until > performance.now())
     return brake && new NotAttempted({ ...attempt, cause: brake.cause })
   }

@@ -9,8 +9,9 @@ import { InvalidEntry } from "../../errors/input.js"
 import { dnKey } from "../../model/dnKey.js"
 import type { BatchOptions, BatchResult, Failure, Outcome } from "../../services/batch.js"
 import type { ItemError, WriteError } from "../../services/errors.js"
+import { notify } from "../notify.js"
 import { scopedFork } from "../scopedFork.js"
-import { flag, integer, isInputError } from "../validate.js"
+import { flag, integer, isInputError, refuseMisspelled } from "../validate.js"
 import { namedKeys } from "./footprint.js"
 import type { Node } from "./treeOrder.js"
 import { type Job, Window } from "./window.js"
@@ -25,6 +26,8 @@ export interface Verb<A> {
 }
 
 const defaultConcurrency = 64
+/** Far more than a pool has room for. Beyond it the window would only get slower. */
+const mostConcurrency = 1024
 
 /** A batch does not fail, so what is wrong with an item or an option becomes a job that does. */
 const orFailing = <A>({ operation }: Verb<A>, item: A, build: () => Job): Job => {
@@ -38,9 +41,11 @@ const orFailing = <A>({ operation }: Verb<A>, item: A, build: () => Job): Job =>
   }
 }
 
-const concurrencyOf = ({ concurrency = defaultConcurrency, stopOnError }: BatchOptions): number => {
+const concurrencyOf = (options: BatchOptions): number => {
+  refuseMisspelled(options, ["concurrency", "stopOnError", "ifUnchanged", "requireTls"])
+  const { concurrency = defaultConcurrency, stopOnError } = options
   integer("concurrency", concurrency, 1)
-  return flag("stopOnError", stopOnError) ? 1 : concurrency
+  return flag("stopOnError", stopOnError) ? 1 : Math.min(concurrency, mostConcurrency)
 }
 
 const jobMaker =
@@ -59,8 +64,7 @@ const progressReporter = (
   let failed = 0
   const report = ({ _tag }: Outcome<unknown, unknown>): Effect.Effect<unknown> => {
     if (_tag === "Failure") failed++
-    const returned = onProgress?.({ done: ++done, succeeded: done - failed, failed, total })
-    return Effect.isEffect(returned) ? (returned as Effect.Effect<unknown>) : Effect.void
+    return notify(onProgress, { done: ++done, succeeded: done - failed, failed, total })
   }
   return (outcomes) => (onProgress ? Effect.forEach(outcomes, report, { discard: true }) : Effect.void)
 }

@@ -44,16 +44,20 @@ const send = (
   }
 }
 
+/** Made to an attribute that was never read, such an edit does not tell what it should hold. */
+const isRelative = ({ operation, values }: Modification): boolean =>
+  operation === "increment" || (operation === "delete" && values.length > 0)
+
 /** Modifications that make the server's entry hold what this one does, in each attribute that this one knows of. */
 const replacements = (entry: Entry.Entry): ReadonlyArray<Modification> => {
-  const { original, edits, attributes } = internals(entry)
-  const known = [...userAttributes(entry, original).map(({ name }) => name), ...edits.map(({ attribute }) => attribute)]
+  const { original, edits, attributes, origin } = internals(entry)
+  // A server gives a name without values for `typesOnly`, which says nothing of what it holds.
+  const read = original.filter(({ values }) => values.length > 0 || origin !== "server")
+  const known = [...userAttributes(entry, read).map(({ name }) => name), ...edits.map(({ attribute }) => attribute)]
   return [...new Map(known.map((name) => [nameKey(name), name])).values()].flatMap((attribute): Array<Modification> => {
-    const values = findAttribute(attributes, attribute)?.values ?? []
-    // Taking some values from an attribute that was never read says nothing about the rest.
     const steps = edits.filter((edit) => sameName(edit.attribute, attribute))
-    const blind = !findAttribute(original, attribute) && steps.every(({ operation }) => operation !== "replace")
-    return blind ? steps : [{ operation: "replace", attribute, values }]
+    if (!findAttribute(read, attribute) && steps.every(isRelative)) return steps
+    return [{ operation: "replace", attribute, values: findAttribute(attributes, attribute)?.values ?? [] }]
   })
 }
 
@@ -77,7 +81,7 @@ const unchangedAssertion = (entry: Entry.Entry): Control.Control => {
   throw new InvalidEntry({ dn: entry.dn, reason })
 }
 
-export interface Verbs {
+interface Verbs {
   readonly add: Verb<Entry.Entry>
   readonly delete: Verb<Target>
   readonly update: Verb<Entry.Entry>
@@ -105,6 +109,14 @@ export const verbs = (connection: LdapConnectionService, options: UpdateOptions 
       return others.length < change.modifications.length ? unlessEmpty(Change.modify(change.dn, others)) : error
     })
 
+  /** In a transaction an add is only queued, and would not tell until the commit that its entry exists. */
+  const isKnownToExist = (base: string): Effect.Effect<boolean> =>
+    Effect.flatMap(connection.inTransaction, (inside) =>
+      inside
+        ? Effect.isSuccess(connection.search({ base, scope: "base", attributes: [], consistent: true }))
+        : Effect.succeed(false)
+    )
+
   const rewriting = (entry: Entry.Entry): Change.Modify => Change.modify(entry.dn, replacements(entry))
 
   return {
@@ -131,9 +143,11 @@ export const verbs = (connection: LdapConnectionService, options: UpdateOptions 
       order: parentsFirst,
       jobFor: (item) => {
         const change = Change.add(requireEntry(item))
+        const rewrite = Effect.suspend(() => rewritten(rewriting(item)))
+        const addOrRewrite = Effect.catchTag(sent(change), "EntryAlreadyExists", () => rewrite)
         return job(
           change,
-          Effect.catchTag(sent(change), "EntryAlreadyExists", () => rewritten(rewriting(item)))
+          Effect.flatMap(isKnownToExist(change.dn), (exists) => (exists ? rewrite : addOrRewrite))
         )
       }
     },

@@ -2,7 +2,7 @@ import * as Schedule from "effect/Schedule"
 import { isIP } from "node:net"
 import type * as Tls from "node:tls"
 import { quote } from "../../errors/attempt.js"
-import { defaultMaxDepth } from "../../model/filter/node.js"
+import { deepestFilter, defaultMaxDepth } from "../../model/filter/node.js"
 import { type Endpoint, parseUrl } from "../../protocol/url.js"
 import type {
   ConnectionOptions,
@@ -107,7 +107,7 @@ export const toSettings = (options: ConnectionOptions): Settings => {
     retry: retry(options.retry),
     referrals: options.followReferrals ? referrals(options.followReferrals) : undefined,
     maxMessageSize: integer("maxMessageSize", options.maxMessageSize ?? 256 * 2 ** 20, 1),
-    maxFilterDepth: integer("maxFilterDepth", options.maxFilterDepth ?? defaultMaxDepth, 1, 1000),
+    maxFilterDepth: integer("maxFilterDepth", options.maxFilterDepth ?? defaultMaxDepth, 1, deepestFilter),
     spanDetails: flag("spanDetails", options.spanDetails)
   }
 }

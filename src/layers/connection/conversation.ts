@@ -1,4 +1,5 @@
 import { TLSSocket } from "node:tls"
+import { InvalidConfig } from "../../errors/input.js"
 import type { RawControl } from "../../errors/resultError.js"
 import { ConfidentialityRequired } from "../../errors/results.js"
 import { ConnectionFailed, ConnectionLost, OperationTimeout, ProtocolViolation } from "../../errors/transport.js"
@@ -14,7 +15,7 @@ import type { Call } from "./call.js"
 
 export type ConversationError = ReadError | ConfidentialityRequired
 
-export const deaf: Listener = { onResult: () => {}, onFault: () => {} }
+const deaf: Listener = { onResult: () => {}, onFault: () => {} }
 
 const isSecure = ({ session, endpoint }: Link): boolean =>
   session.socket instanceof TLSSocket || endpoint.scheme === "ldapi"
@@ -114,7 +115,12 @@ export abstract class Conversation implements Claim, Listener {
     const { session } = this.link!
     if (session.fault) return this.onFault(session.fault)
     this.sentAt = performance.now()
-    this.ticket = session.send(request, controls, this)
+    try {
+      this.ticket = session.send(request, controls, this)
+    } catch (cause) {
+      // This may be running in another operation's callback, which must not be the one to suffer.
+      this.refuse(new InvalidConfig({ option: "request", reason: `it cannot be encoded (${(cause as Error).name})` }))
+    }
   }
 
   private watch(): void {

@@ -7,6 +7,7 @@ import type { Result } from "../../protocol/replies.js"
 import type { Request } from "../../protocol/requests.js"
 import type { SendError } from "../../services/errors.js"
 import type { Settings } from "../connect/settings.js"
+import { afterNotifying } from "../notify.js"
 import { observe } from "../observe.js"
 import type { Claim } from "../pool/link.js"
 import type { Pool } from "../pool/pool.js"
@@ -24,7 +25,7 @@ type ErrorOf<K extends Kind> = K extends "write"
   : ConversationError
 
 /** One request, and what its result means. */
-export interface Exchange<K extends Kind, A, E> {
+interface Exchange<K extends Kind, A, E> {
   readonly kind: K
   readonly attempt: Attempt
   readonly request: Request
@@ -76,10 +77,9 @@ export const exchange = <K extends Kind, A, E extends { readonly _tag: string; r
       (resume) => new SingleRequest(call, kind, request, resume)
     )
     const answer = retrying(settings, call, once, (error) => kind === "read" || error._tag !== "ConnectionLost")
-    return Effect.flatMap(answer as Effect.Effect<Result, ErrorOf<K>>, (result) => {
-      options.onControls?.(result.controls)
-      return interpret(result)
-    })
+    return Effect.flatMap(answer as Effect.Effect<Result, ErrorOf<K>>, (result) =>
+      afterNotifying(options.onControls, result.controls, interpret(result))
+    )
   })
 
 /** The usual meaning of a result: code 0 is success, and any other is the operation's error. */

@@ -5,7 +5,7 @@ import * as Stream from "effect/Stream"
 import type { InvalidConfig, InvalidDn } from "../../errors/input.js"
 import * as Change from "../../model/Change.js"
 import type { ConnectionOptions } from "../../services/connectionOptions.js"
-import type { ConnectError } from "../../services/errors.js"
+import type { ConnectError, SendError } from "../../services/errors.js"
 import type { LdapConnectionService } from "../../services/LdapConnection.js"
 import { type Settings, toSettings } from "../connect/settings.js"
 import { connectedPool } from "../pool/make.js"
@@ -46,11 +46,17 @@ export const makeConnection = (
     const routedStream = <A, E>(stream: (route: Route) => Stream.Stream<A, E>): Stream.Stream<A, E> =>
       Stream.unwrap(Effect.map(FiberRef.get(current), stream))
 
+    // These open connections of their own, so the closed pool would not stop them.
+    const whileOpen = <A, E, R>(
+      operation: (route: Route) => Effect.Effect<A, E, R>
+    ): Effect.Effect<A, E | SendError, R> =>
+      routed((route): Effect.Effect<A, E | SendError, R> => route.pool.closedWith ?? operation(route))
+
     const service: LdapConnectionService = {
       search: (options) => routed((route) => search(route, options)),
       searchStream: (options) => routedStream((route) => searchStream(route, options)),
       searchPage: (options) => routed((route) => searchPage(route, options)),
-      watch: (options) => routedStream((route) => watch(route, options)),
+      watch: (options) => Stream.unwrap(whileOpen((route) => Effect.succeed(watch(route, options)))),
       add: (entry, options) => routed((route) => write(route, () => Change.add(requireEntry(entry)), options)),
       modify: (dn, steps, options) => routed((route) => write(route, () => Change.modify(dn, steps), options)),
       delete: (dn, options) => routed((route) => write(route, () => Change.delete(dn), options)),
@@ -65,8 +71,10 @@ export const makeConnection = (
       server: routed(server),
       checkPassword: (dn, password, options) => checkPassword(settings, logins, dn, password, options),
       runAs: (credentials, work) =>
-        routed((route) => runAs(route, credentials, (as) => Effect.locally(work, current, as))),
-      transaction: (work) => routed((route) => transaction(route, (inside) => Effect.locally(work, current, inside)))
+        whileOpen((route) => runAs(route, credentials, (as) => Effect.locally(work, current, as))),
+      transaction: (work) =>
+        whileOpen((route) => transaction(route, (inside) => Effect.locally(work, current, inside))),
+      inTransaction: routed((route) => Effect.succeed(route.transaction !== undefined))
     }
     return service
   })

@@ -6,8 +6,8 @@ import type { Pool } from "../pool/pool.js"
 export interface Route {
   readonly settings: Settings
   readonly pool: Pool
-  /** The open transaction: its own connection, and the control that puts a write in it. */
-  readonly transaction?: { readonly pool: Pool; readonly control: Control }
+  /** The open transaction: its own connection, the control that puts a write in it, and whether any write is in it. */
+  readonly transaction?: { readonly pool: Pool; readonly control: Control; hasWrites: boolean }
   /** How many referrals were followed to get here. */
   readonly hops: number
 }

@@ -4,6 +4,7 @@ import { SizeLimitExceeded } from "../../errors/results.js"
 import type { Entry } from "../../model/entryValue.js"
 import type { SearchError } from "../../services/errors.js"
 import type { SearchOptions, SearchResult } from "../../services/requests.js"
+import { afterNotifying, notify } from "../notify.js"
 import { type Observation, observe, type Subject } from "../observe.js"
 import type { Claim } from "../pool/link.js"
 import { validating } from "../validate.js"
@@ -76,8 +77,7 @@ const withReferences = (
     const targets = followable(route, urls)
     const next = targets.length > 0 ? continuation(route, query, targets[0], sofar.entries.length) : undefined
     if (next === undefined) {
-      query.onReference?.(urls)
-      return Effect.succeed({ ...sofar, references: [...sofar.references, ...urls] })
+      return Effect.as(notify(query.onReference, urls), { ...sofar, references: [...sofar.references, ...urls] })
     }
     return referredRoute(route, targets).pipe(
       Effect.flatMap((there) => runQuery(there, next)),
@@ -103,10 +103,13 @@ const searchOne = (route: Route, query: Query): Effect.Effect<SearchResult, Sear
     Effect.flatMap(wholeScan(route, query, observation), (scan) =>
       Effect.flatMap(takeEntries(route, query, observation, scan), (entries) => {
         const { controls, truncated, failure, references } = scan
-        query.options.onControls?.(controls)
-        if (failure?._tag === "SizeLimitExceeded") return Effect.fail(withEntries(failure, entries))
         const own: SearchResult = { entries, references: [], controls, truncated }
-        return references.length === 0 ? Effect.succeed(own) : withReferences(route, query, own, references)
+        const whole =
+          references.length === 0
+            ? Effect.succeed(own)
+            : Effect.suspend(() => withReferences(route, query, own, references))
+        const cutShort = failure?._tag === "SizeLimitExceeded" && Effect.fail(withEntries(failure, entries))
+        return afterNotifying(query.options.onControls, controls, cutShort || whole)
       })
     )
   )

@@ -6,6 +6,7 @@ import type { Entry } from "../../model/entryValue.js"
 import type { LdapUrl } from "../../protocol/url.js"
 import type { SearchError } from "../../services/errors.js"
 import type { SearchOptions } from "../../services/requests.js"
+import { notify } from "../notify.js"
 import { observeScope } from "../observe.js"
 import type { Call } from "./call.js"
 import { continuation, referred } from "./continuation.js"
@@ -56,7 +57,7 @@ const streamOne = (route: Route, query: Query, tally: Tally): Entries =>
         const current = yield* scan ? ready(scan) : retrying(route.settings, call, start)
         if (current.hasEntries) return yield* takeEntries(route, query, observation, current)
         tally.references = current.references
-        options.onControls?.(current.controls)
+        yield* notify(options.onControls, current.controls)
         return []
       })
 
@@ -84,9 +85,7 @@ const streamReference = (
 ): Entries => {
   const targets = followable(route, urls)
   const next = targets.length > 0 ? continuation(route, query, targets[0], found) : undefined
-  if (next) return streamThere(route, targets, next, tally)
-  query.onReference?.(urls)
-  return Stream.empty
+  return next ? streamThere(route, targets, next, tally) : Stream.execute(notify(query.onReference, urls))
 }
 
 const streamQuery = (route: Route, query: Query, tally: Tally): Entries => {

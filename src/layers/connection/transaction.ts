@@ -35,9 +35,11 @@ export const transaction = <A, E, R>(
             })
             return extended(own, { oid: Oid.endTransaction, value }, commit ? {} : { timeout: abortTimeout })
           }
+          const open = { pool, control, hasWrites: false }
           return yield* Effect.uninterruptibleMask((restore) =>
-            Effect.flatMap(Effect.exit(restore(work({ ...route, transaction: { pool, control } }))), (exit) =>
-              Effect.zipRight(Exit.isSuccess(exit) ? end(true) : Effect.ignore(end(false)), exit)
+            Effect.flatMap(Effect.exit(restore(work({ ...route, transaction: open }))), (exit) =>
+              // OpenLDAP refuses to commit nothing.
+              Effect.zipRight(Exit.isSuccess(exit) && open.hasWrites ? end(true) : Effect.ignore(end(false)), exit)
             )
           )
         })

@@ -77,7 +77,11 @@ export const write = <C extends Change>(
         kind: "write",
         attempt,
         request: requestFor(change, attempt.dn, options),
-        interpret: (result) => Effect.map(success(result), ({ controls }) => ({ controls }))
+        interpret: (result) =>
+          Effect.map(success(result), ({ controls }) => {
+            if (transaction) transaction.hasWrites = true
+            return { controls }
+          })
       })
     })
   })

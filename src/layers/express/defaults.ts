@@ -3,7 +3,7 @@ import * as Filter from "../../model/Filter.js"
 import type { ExpressConfigService } from "../../services/ExpressConfig.js"
 import type { ExpressSearchOptions } from "../../services/LdapExpress.js"
 import type { SearchOptions } from "../../services/requests.js"
-import { attributeNames, attributeSelectors, oneOf, refuse } from "../validate.js"
+import { attributeNames, attributeSelectors, oneOf, refuse, refuseMisspelled } from "../validate.js"
 import { searchMatches, searchOperators } from "./config.js"
 
 // These throw InvalidConfig.
@@ -48,10 +48,9 @@ const attributesFor = (
 
 export const toOptions = (given: string | ExpressSearchOptions = {}): ExpressSearchOptions => {
   if (typeof given === "string") return { query: given }
-  // Read as options a filter has none, and would find everyone.
-  const isFilter = Filter.isFilter(given) || typeof (given as { write?: unknown })?.write === "function"
-  if (isFilter) refuse("filter", "pass it as `{ filter }`")
-  return typeof given === "object" && given !== null ? given : refuse("options", "expected text or an object")
+  refuseMisspelled(given, ["filter", "query", "base", "scope", "attributes", "sizeLimit"])
+  // Read as options, a filter or the Either of a parsed one has none, and would find everyone.
+  return "_tag" in given || "write" in given ? refuse("filter", "pass it as `{ filter }`") : given
 }
 
 export const sortByOf = (config: ExpressConfigService, { sortBy }: ExpressSearchOptions): ReadonlyArray<string> =>
@@ -67,7 +66,7 @@ export const withDefaults = (
   // Not a spread: with properties after one, V8 gives each result a shape of its own, which slows all that reads it.
   return Object.assign({}, options, {
     base,
-    filter: filter ?? (query === undefined ? undefined : queryFilter(config, options, query)),
+    filter: filter === undefined && query !== undefined ? queryFilter(config, options, query) : filter,
     attributes: attributesFor(config, options, sortBy)
   })
 }

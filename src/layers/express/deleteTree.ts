@@ -31,7 +31,10 @@ export const deleteTree = (
     connection.search({ base, scope, attributes: [], controls, consistent: true }).pipe(
       Effect.map(({ entries }) => ({ entries, whole: true })),
       Effect.catchTag("SizeLimitExceeded", (error) =>
-        error.entries.length > 0 ? Effect.succeed({ entries: error.entries, whole: false }) : error
+        // Going round by round needs the deletes to show, which in a transaction they do not.
+        Effect.flatMap(connection.inTransaction, (inside) =>
+          inside || error.entries.length === 0 ? error : Effect.succeed({ entries: error.entries, whole: false })
+        )
       )
     )
 

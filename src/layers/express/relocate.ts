@@ -63,10 +63,13 @@ export const makeRelocations = (
   config: ExpressConfigService,
   get: Searches["get"]
 ): Pick<LdapExpressService, "rename" | "move" | "copy"> => {
-  /** The write has happened, so a read that fails, or cannot see it yet, must not make it look as if it had not. */
+  /** The write has happened, so a read that fails must not make it look as if it had not. */
   const readBack = (target: Target, expected: Entry.Entry): Effect.Effect<Entry.Entry> => {
     const held = typeof target === "string" ? [] : internals(target).original.map(({ name }) => name)
     return get(expected.dn, { consistent: true, extraAttributes: [...config.extraAttributes, ...held] }).pipe(
+      Effect.flatten,
+      // In a transaction it would read whatever had the name before.
+      Effect.unlessEffect(connection.inTransaction),
       Effect.flatten,
       Effect.orElseSucceed(() => expected)
     )

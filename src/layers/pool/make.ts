@@ -12,7 +12,7 @@ import { observe } from "../observe.js"
 import { scopedFork } from "../scopedFork.js"
 import { Pool, type PoolSource } from "./pool.js"
 
-export interface PoolPlan {
+interface PoolPlan {
   readonly bind: BindMode
   /** Never replaces its connection, since the server holds state on it. */
   readonly once?: boolean

@@ -26,6 +26,8 @@ const growthPause = { transient: 2000, lasting: 60_000 }
 
 /** Shares connections among claims, first come first served, and never has more than `max` of them. */
 export class Pool {
+  closedWith: SendError | undefined
+
   private links: Array<Link> = []
   private readonly closing = new Set<Promise<void>>()
   private readonly scans = MutableList.empty<Claim>()
@@ -38,7 +40,6 @@ export class Pool {
   private connecting = false
   private serving = false
   private growAfter = 0
-  private closedWith: SendError | undefined
 
   constructor(
     private readonly settings: PoolSettings,

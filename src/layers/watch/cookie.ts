@@ -5,6 +5,7 @@ import { InvalidCookie } from "../../errors/watch.js"
 import { nameKey } from "../../model/attribute.js"
 import { dnKey } from "../../model/dnKey.js"
 import { formatFilter } from "../../model/filter/format.js"
+import { deepestFilter } from "../../model/filter/node.js"
 import { parseFilter } from "../../model/filter/parse.js"
 import type { SearchFields } from "../../protocol/requests.js"
 
@@ -81,8 +82,6 @@ const readBody = (text: string): Body | undefined => {
 
 const selection = (attributes: ReadonlyArray<string>): string =>
   attributes.length === 0 ? "*" : [...new Set(attributes.map(nameKey))].sort().join()
-
-const deepestFilter = 1000
 
 /** The stored search is normalised on opening, so that a later release may spell it in another way. */
 const differingOption = (body: Body, search: SearchFields): string | undefined => {

@@ -1,6 +1,7 @@
 import { dnKey } from "../../model/dnKey.js"
 import { splitDn } from "../../model/dnSyntax.js"
 import * as Entry from "../../model/Entry.js"
+import { detached } from "../../model/value.js"
 import type { WatchEvent } from "../../services/watch.js"
 import type { Origin, Place } from "./cookie.js"
 
@@ -40,9 +41,6 @@ export const applyStep = (entries: Map<string, string>, [id, , to]: Step): void 
 /** A corrected capital in an entry's own RDN is a rename. Above it, servers echo whatever spelling a client used. */
 export const sameName = (a: string, b: string): boolean =>
   a === b || (dnKey(a) === dnKey(b) && splitDn(a)[0] === splitDn(b)[0])
-
-/** A decoded DN is a slice of its entry's text, all of which it would keep in memory. */
-export const detached = (text: string): string => Buffer.from(text).toString()
 
 /** What the consumer has been told. It turns "this id is now here" and "this id is gone" into events. */
 export class Ledger {

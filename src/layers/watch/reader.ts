@@ -1,18 +1,19 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { guidFromBytes } from "../../ad/identifiers.js"
 import { WatchUnsupported } from "../../errors/watch.js"
 import { sameName } from "../../model/attribute.js"
 import * as Entry from "../../model/Entry.js"
 import { EntryValue } from "../../model/entryValue.js"
+import { detached } from "../../model/value.js"
 import type { SearchFields } from "../../protocol/requests.js"
-import { formatGuid, formatUuid } from "../../protocol/sync.js"
+import { formatUuid } from "../../protocol/sync.js"
 import type { SearchError } from "../../services/errors.js"
 import type { SearchOptions } from "../../services/requests.js"
 import type { Route } from "../connection/route.js"
 import { search } from "../connection/search.js"
 import { searchStream } from "../connection/searchStream.js"
 import type { Origin } from "./cookie.js"
-import { detached } from "./ledger.js"
 
 export type ReadFailure = SearchError | WatchUnsupported
 
@@ -45,7 +46,7 @@ const namings: Record<Origin["protocol"], Naming> = {
     wildcard: "*",
     idOf: (entry) => {
       const [bytes] = Entry.bytes(entry, "objectGUID")
-      return bytes?.length === 16 ? formatGuid(bytes) : undefined
+      return bytes && guidFromBytes(bytes)
     }
   }
 }

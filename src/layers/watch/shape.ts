@@ -1,6 +1,6 @@
 import { dnKey, parentKey } from "../../model/dnKey.js"
+import { detached } from "../../model/value.js"
 import type { SearchFields } from "../../protocol/requests.js"
-import { detached } from "./ledger.js"
 
 /** Whether a move above an entry can change its DN without changing the base. */
 export const hasDepth = ({ scope }: SearchFields): boolean => scope === "sub" || scope === "children"

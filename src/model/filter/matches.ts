@@ -3,7 +3,7 @@ import { typeKey } from "../attribute.js"
 import * as Dn from "../Dn.js"
 import { dnKey, shortName } from "../dnKey.js"
 import type { Entry } from "../entryValue.js"
-import { foldText, type Value, valueKey, valueToText } from "../value.js"
+import { foldText, isInteger, type Value, valueKey, valueToText } from "../value.js"
 import type { Comparison, Extensible, Filter, Substring } from "./node.js"
 
 /** RFC 4511's three truth values: a test that cannot be made is undefined, and so is its negation. */
@@ -20,8 +20,6 @@ const valuesOf = (entry: Entry, name: string): Array<Value> => {
     .filter((held) => options.every((option) => optionsOf(held.name).includes(option)))
     .flatMap((held) => held.values)
 }
-
-const isInteger = (value: Value): value is string => typeof value === "string" && /^-?\d+$/.test(value)
 
 const fold = (value: Value): string => (typeof value === "string" ? foldText(value) : valueKey(value))
 

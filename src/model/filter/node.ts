@@ -57,3 +57,6 @@ export const operators: Record<Comparison["_tag"], string> = {
 
 /** How deep a filter may nest unless told otherwise: far above real use, far below the stack's limit. */
 export const defaultMaxDepth = 100
+
+/** The most that `maxFilterDepth` can be. */
+export const deepestFilter = 1000

@@ -2,14 +2,12 @@ import type { Operation } from "../../errors/attempt.js"
 import { BerFault, Reader } from "../../model/ber.js"
 import type { Control } from "../../model/controlValue.js"
 import { readFilter } from "../../model/filter/codec.js"
+import { deepestFilter } from "../../model/filter/node.js"
 import { Oid } from "../../model/oids.js"
 import { compileFilter } from "../matching/filter.js"
 import { Refusal, unsupported } from "../refusal.js"
 import type { Stored } from "../store/tree.js"
 import { type Caller, viewer } from "./caller.js"
-
-/** As deep as `maxFilterDepth` can be set. */
-export const deepestFilter = 1000
 
 const onEntries: ReadonlyArray<Operation> = ["search", "compare", "add", "modify", "delete", "modifyDn"]
 

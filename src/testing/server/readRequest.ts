@@ -4,11 +4,11 @@ import * as Change from "../../model/Change.js"
 import { type Control, noControls, readControl } from "../../model/controlValue.js"
 import { EntryValue } from "../../model/entryValue.js"
 import { readFilter } from "../../model/filter/codec.js"
+import { deepestFilter } from "../../model/filter/node.js"
 import type { SearchFields } from "../../protocol/requests.js"
 import { aliasModes, controlsTag, modifyOperations, Op, scopes } from "../../protocol/tags.js"
 import type { BindRequest } from "../operations/bind.js"
 import type { CompareRequest } from "../operations/compare.js"
-import { deepestFilter } from "../operations/controls.js"
 
 /** A request that has an answer. */
 export type Request = { readonly dn: string } & (
