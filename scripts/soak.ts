@@ -14,6 +14,7 @@ const poolMax = 4
 const serverOptions: SlapdOptions = {
   ldif: defaultSeed + seedLdif,
   overlays: ["syncprov"],
+  audit: true,
   // With a short log, a server that was away compares every entry to catch up.
   databaseConfig: "syncprov-sessionlog 100000\nsyncprov-checkpoint 100 1"
 }
@@ -74,8 +75,9 @@ Wrong answers: ${tally.wrongAnswers}
 Acknowledged writes: ${ledger.acknowledged}
 Heap growth: ${mebibytes(heapGrowth(samples))}
 Sockets: ${sockets.opened()} opened, ${socketsLeft} left`)
-  const { contradicted, diverged } = yield* Effect.promise(() => audit(servers, ledger))
-  console.log(`Entries that contradict what the client reported: ${contradicted.length}
+  const { contradicted, undone, diverged } = yield* Effect.promise(() => audit(servers, ledger))
+  console.log(`Entries whose audit log contradicts what the client reported: ${contradicted.length}
+Entries that neither server now holds as reported: ${undone.length}
 Entries on which the two servers still differ: ${diverged}`)
   // Logins have a pool of their own.
   return complaints({ ...tally, samples, socketLimit: 2 * poolMax, socketsLeft, contradicted })

@@ -2,6 +2,7 @@ import { Effect, Option, Random, Stream } from "effect"
 import { type Batch, Entry, type LdapExpressService } from "effect-ldap"
 import { setTimeout as sleep } from "node:timers/promises"
 import type { Slapd } from "../../test/support/slapd.js"
+import { writtenByClient } from "./journal.js"
 import { type Ledger, State } from "./ledger.js"
 
 const crowdSize = 200
@@ -114,7 +115,7 @@ const heldBy = async (server: Slapd): Promise<Map<number, State>> => {
   return new Map(entries.map((entry) => [numberOf(entry), State[entry.attributes.sn[0] as "added" | "modified"]]))
 }
 
-/** Reads both servers with ldapsearch, once replication has settled, and holds them against the ledger. */
+/** Holds the ledger against the servers' audit logs and, once replication has settled, against ldapsearch. */
 export const audit = async (servers: readonly [Slapd, Slapd], ledger: Ledger) => {
   const deadline = performance.now() + replicationSeconds * 1000
   for (;;) {
@@ -122,7 +123,11 @@ export const audit = async (servers: readonly [Slapd, Slapd], ledger: Ledger) =>
     const numbers = new Set([...first.keys(), ...second.keys()])
     const diverged = [...numbers].filter((number) => first.get(number) !== second.get(number)).length
     if (diverged === 0 || performance.now() > deadline) {
-      return { contradicted: ledger.contradicted([first, second]), diverged }
+      return {
+        contradicted: ledger.contradicted([await writtenByClient(servers)]),
+        undone: ledger.contradicted([first, second]),
+        diverged
+      }
     }
     await sleep(1000)
   }

@@ -25,6 +25,8 @@ export interface SlapdSettings {
   readonly tls?: boolean
   /** Logs each connection and operation, for `log()`. */
   readonly stats?: boolean
+  /** Records each write in the file `auditLogOf(dir)`. */
+  readonly audit?: boolean
 }
 
 const person = (uid: string, cn: string, sn: string): string => `dn: uid=${uid},ou=people,${base}
@@ -92,6 +94,8 @@ const moduleSection = ({ moduleDir }: OpenLdap, names: ReadonlyArray<string>): s
   return [`modulepath "${moduleDir}"`, ...loadable.map((name) => `moduleload ${name}`)].join("\n")
 }
 
+export const auditLogOf = (dir: string): string => join(dir, "audit.ldif")
+
 /** The text of slapd.conf. */
 export const slapdConfig = (site: Site, settings: SlapdSettings): string => {
   const { overlays: choice = true } = settings
@@ -99,7 +103,7 @@ export const slapdConfig = (site: Site, settings: SlapdSettings): string => {
   const ifOn = (overlay: Overlay, lines: string): string => (overlays.includes(overlay) ? lines : "")
   const schemas = ["core", "cosine", "inetorgperson", "nis", "openldap"]
   return `${schemas.map((name) => `include "${site.openldap.schemaDir}/${name}.schema"`).join("\n")}
-${moduleSection(site.openldap, ["back_mdb", ...overlays])}
+${moduleSection(site.openldap, ["back_mdb", ...overlays, ...(settings.audit ? ["auditlog"] : [])])}
 ${settings.tls === false ? "" : tlsSection(site.tlsFiles)}
 loglevel 0
 sasl-host localhost
@@ -121,6 +125,7 @@ index objectClass,uid,entryCSN,entryUUID eq
 ${ifOn("sssvlv", "overlay sssvlv")}
 ${ifOn("syncprov", "overlay syncprov\nsyncprov-sessionlog 100")}
 ${ifOn("ppolicy", "overlay ppolicy\nppolicy_use_lockout")}
+${settings.audit ? `overlay auditlog\nauditlog "${auditLogOf(site.dir)}"` : ""}
 ${settings.databaseConfig ?? ""}
 
 access to attrs=userPassword by self write by * auth
