@@ -17,11 +17,12 @@ export const isEntry = (value: unknown): value is Entry => value instanceof Entr
  * absent from the entry, and `update` removes it from the server.
  */
 export const make = (dn: string, attributes: Readonly<Record<string, ValuesInput | undefined>> = {}): Entry => {
-  const given = mergeAttributes(
-    Object.entries(attributes).flatMap(([name, input]) =>
-      input === undefined ? [] : { name, values: toValues(input) }
-    )
-  )
+  const listed: Array<Attribute> = []
+  for (const name of Object.keys(attributes)) {
+    const input = attributes[name]
+    if (input !== undefined) listed.push({ name, values: toValues(input) })
+  }
+  const given = mergeAttributes(listed)
   const held = given.filter((attribute) => attribute.values.length > 0)
   return new EntryValue(dn, held, "code", held.length === given.length ? held : given)
 }

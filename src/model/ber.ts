@@ -31,6 +31,11 @@ export class Writer extends BerWriter {
     written.writeUInt32BE(written.length - start, start - 4)
   }
 
+  writeHeader(tag: number, length: number): void {
+    this.writeByte(tag)
+    this.writeLength(length)
+  }
+
   writeValue(value: Value, tag: number = Tag.octets): void {
     if (typeof value === "string") this.writeString(value, tag)
     else this.writeBuffer(asBuffer(value), tag)
@@ -41,6 +46,10 @@ export class Writer extends BerWriter {
     for (let shift = 24; shift >= 0; shift -= 8) this.writeByte((length >>> shift) & 0xff)
   }
 }
+
+/** The size of an element whose content has this length. */
+export const encodedSize = (length: number): number =>
+  length + (length <= 0x7f ? 2 : length <= 0xff ? 3 : length <= 0xffff ? 4 : length <= 0xffffff ? 5 : 6)
 
 /** The bytes of one SEQUENCE, as the value of a control or an extended operation. */
 export const encodeSequence = (writeContent: (writer: Writer) => void): Buffer => {

@@ -1,7 +1,7 @@
 import { AbandonRequest, BindRequest, DeleteRequest, ExtendedRequest } from "ldapts"
 import type { RawControl } from "../errors/resultError.js"
 import type { Attribute, Modification } from "../model/attribute.js"
-import { Tag, Writer } from "../model/ber.js"
+import { encodedSize, Tag, Writer } from "../model/ber.js"
 import { writeControl } from "../model/controlValue.js"
 import { writeFilter } from "../model/filter/codec.js"
 import { printFilter } from "../model/filter/format.js"
@@ -109,13 +109,14 @@ export const search = (fields: SearchFields): Request => ({
     `search ${JSON.stringify(fields.base)} ${fields.scope} ${printFilter(fields.filter)} [${fields.attributes.join(" ")}]`
 })
 
+/** With its lengths worked out first, which is quicker than opening two sequences for each attribute. */
 export const writeAttribute = (writer: Writer, name: string, values: ReadonlyArray<Value>): void => {
-  writer.startSequence()
+  let valuesLength = 0
+  for (const value of values) valuesLength += encodedSize(Buffer.byteLength(value))
+  writer.writeHeader(Tag.sequence, encodedSize(Buffer.byteLength(name)) + encodedSize(valuesLength))
   writer.writeString(name)
-  writer.startSequence(Tag.set)
+  writer.writeHeader(Tag.set, valuesLength)
   for (const value of values) writer.writeValue(value)
-  writer.endSequence()
-  writer.endSequence()
 }
 
 const describeValues = (name: string, values: ReadonlyArray<Value>): string =>

@@ -1,3 +1,4 @@
+import type { Attribute } from "../../model/attribute.js"
 import type { Change } from "../../model/Change.js"
 import { dnKey, parentKey } from "../../model/dnKey.js"
 import { isExtendedDn } from "../../model/dnSyntax.js"
@@ -15,10 +16,10 @@ const wholeDirectory = ""
 const looksLikeDn = /^\s*[a-z0-9][\w.-]*\s*=/i
 const uniqueIdSuffix = /#'[01]*'B$/
 
-/** The entries that a change names in its values, as a group names its members. */
-export const namedKeys = (change: Change): Array<string> => {
+/** The entries that are named in these values, as a group names its members. */
+export const namedKeys = (attributes: ReadonlyArray<Attribute>): Array<string> => {
   const keys: Array<string> = []
-  for (const { values } of contentOf(change)) {
+  for (const { values } of attributes) {
     for (const value of values) {
       if (typeof value === "string" && looksLikeDn.test(value)) keys.push(dnKey(value.replace(uniqueIdSuffix, "")))
     }
@@ -40,7 +41,7 @@ const changedKeys = (change: Change): Array<string> => {
 export const footprintOf = (change: Change): Footprint => {
   const changes = changedKeys(change)
   const reliesOn = new Set([wholeDirectory])
-  for (const start of [...changes.map(parentKey), ...namedKeys(change)]) {
+  for (const start of [...changes.map(parentKey), ...namedKeys(contentOf(change))]) {
     for (let key = start; key !== undefined && !reliesOn.has(key); key = parentKey(key)) reliesOn.add(key)
   }
   for (const key of changes) reliesOn.delete(key)

@@ -6,14 +6,11 @@ import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
 import { describeCause, type Operation } from "../../errors/attempt.js"
 import { InvalidEntry } from "../../errors/input.js"
-import { dnKey } from "../../model/dnKey.js"
 import type { BatchOptions, BatchResult, Failure, Outcome } from "../../services/batch.js"
 import type { ItemError, WriteError } from "../../services/errors.js"
 import { notify } from "../notify.js"
 import { scopedFork } from "../scopedFork.js"
 import { flag, integer, isInputError, refuseMisspelled } from "../validate.js"
-import { namedKeys } from "./footprint.js"
-import type { Node } from "./treeOrder.js"
 import { type Job, Window } from "./window.js"
 
 /** How a verb treats its items. */
@@ -22,7 +19,7 @@ export interface Verb<A> {
   /** Throws a tagged error for a bad item. */
   readonly jobFor: (item: A) => Job
   /** The order in which to send, if not that of the input. */
-  readonly order?: (nodes: ReadonlyArray<Node>) => Array<number>
+  readonly order?: (items: ReadonlyArray<unknown>) => Array<number>
 }
 
 const defaultConcurrency = 64
@@ -48,13 +45,14 @@ const concurrencyOf = (options: BatchOptions): number => {
   return flag("stopOnError", stopOnError) ? 1 : Math.min(concurrency, mostConcurrency)
 }
 
-const jobMaker =
-  <A>(verb: Verb<A>, options: BatchOptions) =>
-  (item: A): Job =>
+const jobMaker = <A>(verb: Verb<A>, options: BatchOptions): ((item: A) => Job) => {
+  let concurrency: number | undefined
+  return (item) =>
     orFailing(verb, item, () => {
-      concurrencyOf(options)
+      concurrency ??= concurrencyOf(options)
       return verb.jobFor(item)
     })
+}
 
 const progressReporter = (
   { onProgress }: BatchOptions,
@@ -106,9 +104,6 @@ export const runStream = <A, E, R>(
   options: BatchOptions = {}
 ): Stream.Stream<Outcome<A, ItemError>, E, R> => outcomesOf(input, jobMaker(verb, options), options)
 
-const nodeOf = ({ change }: Job, index: number): Node =>
-  change ? { key: dnKey(change.dn), names: namedKeys(change) } : { key: `#${index}`, names: [] }
-
 // A lone DN is an iterable too, of characters.
 const toList = <A>(items: Iterable<A>): ReadonlyArray<A> =>
   typeof items !== "string" && Predicate.isIterable(items) ? Array.from(items) : [items as A]
@@ -121,12 +116,12 @@ export const runBatch = <A, E extends WriteError>(
 ): Effect.Effect<BatchResult<A, ItemError<E>>> =>
   Effect.gen(function* () {
     const items = toList(input)
-    const jobs = items.map(jobMaker(verb, options))
-    const order = verb.order?.(jobs.map(nodeOf)) ?? [...items.keys()]
+    const jobFor = jobMaker(verb, options)
+    const order = verb.order?.(items) ?? [...items.keys()]
     const errors = new Map<number, ItemError>()
     const outcomes = outcomesOf(
       Stream.fromChunk(Chunk.unsafeFromArray(order)),
-      (index) => jobs[index],
+      (index) => jobFor(items[index]),
       options,
       items.length
     )

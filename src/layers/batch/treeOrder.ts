@@ -1,18 +1,20 @@
-import { parentKey } from "../../model/dnKey.js"
+import { dnKey, parentKey } from "../../model/dnKey.js"
+import { isEntry } from "../../model/Entry.js"
+import { namedKeys } from "./footprint.js"
 
-/** An item of a batch: the key of its DN, and those of the entries that its values name. */
-export interface Node {
-  readonly key: string
-  readonly names: ReadonlyArray<string>
+/** The items are not checked yet. One without a DN gets a key that is related to no other. */
+const keyOf = (item: unknown, index: number): string => {
+  const dn = isEntry(item) ? item.dn : item
+  return typeof dn === "string" ? dnKey(dn) : `#${index}`
 }
 
-const depthOf = ({ key }: Node): number => key.split(",").length
+const depthOf = (key: string): number => key.split(",").length
 
-/** For each node, the first node that is its nearest ancestor in the batch. */
-const ancestors = (nodes: ReadonlyArray<Node>): Array<number | undefined> => {
+/** For each item, the first item that is its nearest ancestor in the batch. */
+const ancestors = (keys: ReadonlyArray<string>): Array<number | undefined> => {
   const first = new Map<string, number>()
-  nodes.forEach(({ key }, index) => first.has(key) || first.set(key, index))
-  return nodes.map(({ key }) => {
+  keys.forEach((key, index) => first.has(key) || first.set(key, index))
+  return keys.map((key) => {
     for (let above = parentKey(key); above !== undefined; above = parentKey(above)) {
       if (first.has(above)) return first.get(above)
     }
@@ -45,25 +47,30 @@ const deferring = (
 }
 
 /** The order in which to add: an entry after its parent, and still after the earlier ones that it names. */
-export const parentsFirst = (nodes: ReadonlyArray<Node>): Array<number> => {
-  const above = ancestors(nodes)
+export const parentsFirst = (items: ReadonlyArray<unknown>): Array<number> => {
+  const keys = items.map(keyOf)
+  const above = ancestors(keys)
+  if (above.every((ancestor, index) => ancestor === undefined || ancestor < index)) return [...items.keys()]
   const latest = new Map<string, number>()
-  const prerequisites = nodes.map(({ key, names }, index) => {
+  const prerequisites = keys.map((key, index) => {
+    const item = items[index]
+    const names = isEntry(item) ? namedKeys(item.attributes) : []
     const needs = [above[index], latest.get(key), ...names.map((name) => latest.get(name))]
     latest.set(key, index)
     return needs.filter((need) => need !== undefined)
   })
-  return deferring(prerequisites, (index) => depthOf(nodes[index]))
+  return deferring(prerequisites, (index) => depthOf(keys[index]))
 }
 
 /** The order in which to delete: an entry after all that are below it. */
-export const childrenFirst = (nodes: ReadonlyArray<Node>): Array<number> => {
+export const childrenFirst = (items: ReadonlyArray<unknown>): Array<number> => {
+  const keys = items.map(keyOf)
   const latest = new Map<string, number>()
-  const prerequisites = nodes.map(({ key }, index) => {
+  const prerequisites = keys.map((key, index) => {
     const twin = latest.get(key)
     latest.set(key, index)
     return twin === undefined ? [] : [twin]
   })
-  ancestors(nodes).forEach((ancestor, index) => ancestor !== undefined && prerequisites[ancestor].push(index))
-  return deferring(prerequisites, (index) => -depthOf(nodes[index]))
+  ancestors(keys).forEach((ancestor, index) => ancestor !== undefined && prerequisites[ancestor].push(index))
+  return deferring(prerequisites, (index) => -depthOf(keys[index]))
 }

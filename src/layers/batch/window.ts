@@ -6,7 +6,7 @@ import type { Change } from "../../model/Change.js"
 import type { Outcome } from "../../services/batch.js"
 import type { ItemError, WriteError } from "../../services/errors.js"
 import { Brakes } from "./brakes.js"
-import { Conflicts } from "./conflicts.js"
+import { Conflicts, type Contender, type Turn } from "./conflicts.js"
 import { type Footprint, footprintOf } from "./footprint.js"
 
 /** The work for one item. */
@@ -17,9 +17,9 @@ export interface Job {
   readonly run: Effect.Effect<unknown, WriteError>
 }
 
-class Slot<A> {
+class Slot<A> implements Contender<Slot<A>> {
   readonly footprint: Footprint | undefined
-  readonly followers: Array<Slot<A>> = []
+  readonly turns: Array<Turn<Slot<A>>> = []
   waitsFor = 0
   outcome: Outcome<A, ItemError> | undefined
 
@@ -42,7 +42,9 @@ export class Window<A> {
   private readonly slots: Array<Slot<A>> = []
   /** By position, so that with a concurrency of 1 they run exactly in order. */
   private readonly ready: Array<Slot<A>> = []
-  private readonly conflicts = new Conflicts<Slot<A>>()
+  private readonly conflicts = new Conflicts<Slot<A>>((slot) =>
+    this.ready.splice(this.ready.findLastIndex(({ position }) => position < slot.position) + 1, 0, slot)
+  )
   private readonly brakes: Brakes
   private backlog: ReadonlyArray<A> = []
   private cursor = 0
@@ -140,25 +142,17 @@ export class Window<A> {
   private admit(item: A): void {
     const slot = new Slot(item, this.admitted++, this.jobFor(item))
     this.slots.push(slot)
-    for (const earlier of slot.footprint ? this.conflicts.enter(slot, slot.footprint) : []) {
-      earlier.followers.push(slot)
-      slot.waitsFor++
-    }
+    if (slot.footprint) this.conflicts.enter(slot, slot.footprint)
     if (slot.waitsFor === 0) this.ready.push(slot)
   }
 
   /** Gives what the lane does next. */
   private settle(slot: Slot<A>, error?: ItemError): Effect.Effect<void> {
-    const { item, footprint } = slot
+    const { item } = slot
     slot.outcome = error ? { _tag: "Failure", item, error } : { _tag: "Success", item }
-    if (footprint) this.conflicts.leave(slot, footprint)
-    let freed = 0
-    for (const follower of slot.followers.splice(0)) {
-      if (--follower.waitsFor > 0) continue
-      this.ready.splice(this.ready.findLastIndex(({ position }) => position < follower.position) + 1, 0, follower)
-      freed++
-    }
-    this.addLanes(freed - 1)
+    const wereReady = this.ready.length
+    this.conflicts.leave(slot)
+    this.addLanes(this.ready.length - wereReady - 1)
     while (this.slots[this.finished]?.outcome) this.finished++
     this.announce()
     return this.lane
