@@ -29,7 +29,8 @@ export const compare = async ({ title, contenders, rounds, sameWork = true }: Co
       assert(check > 0 && check === expected, `${title}: ${name} gave ${check}, not ${expected}`)
   }
   const baseline = median(results[0].runs.map(({ wall }) => wall))
-  console.log(`\n### ${title}\n\n| Client | Wall, s | Range | CPU, s | Peak MB | Wall ratio |\n|-|-:|-:|-:|-:|-:|`)
+  console.log(`\n### ${title}\n\n| Client | Wall, s | Range | CPU, s | Server CPU, s | Peak MB | Wall ratio |`)
+  console.log("|-|-:|-:|-:|-:|-:|-:|")
   for (const { name, runs } of results) {
     const walls = runs.map(({ wall }) => wall)
     const seconds = (value: number): string => value.toFixed(value < 0.1 ? 3 : 2)
@@ -38,6 +39,7 @@ export const compare = async ({ title, contenders, rounds, sameWork = true }: Co
       seconds(median(walls)),
       rounds > 1 ? `${seconds(Math.min(...walls))}–${seconds(Math.max(...walls))}` : "",
       seconds(median(runs.map(({ cpu }) => cpu))),
+      runs[0].serverCpu === undefined ? "" : seconds(median(runs.map(({ serverCpu }) => serverCpu!))),
       runs[0].memory === undefined ? "" : median(runs.map(({ memory }) => memory!)).toFixed(0),
       (median(walls) / baseline).toFixed(2)
     ]

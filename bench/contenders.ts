@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises"
 import { join } from "node:path"
 import { locateOpenLdap } from "../test/support/openldapInstall.js"
 import { run, runOrThrow, stdoutOf } from "../test/support/run.js"
+import type { Slapd } from "../test/support/slapd.js"
 import * as People from "./people.js"
 import type { Measurement, Task } from "./task.js"
 
@@ -61,6 +62,21 @@ export const tool =
     stdoutOf(name, timed)
     const [wall, user, system] = timed.stderr.trim().split(/\s+/).slice(-3).map(Number)
     return { wall, cpu: user + system, check: check(await readFile(output, "utf8")) }
+  }
+
+/** In seconds. Only Linux tells it, in hundredths. */
+const cpuOf = async (slapd: Slapd): Promise<number> => {
+  const [user, system] = (await readFile(`/proc/${slapd.pid()}/stat`, "utf8")).split(" ").slice(13).map(Number)
+  return (user + system) / 100
+}
+
+/** Also measures what the work costs the server, which shows when that is the limit. */
+export const served =
+  (slapd: Slapd, contender: Contender): Contender =>
+  async () => {
+    if (process.platform !== "linux") return contender()
+    const before = await cpuOf(slapd)
+    return { ...(await contender()), serverCpu: (await cpuOf(slapd)) - before }
   }
 
 /** The figure that `People.weigh` gives for the entries in unwrapped LDIF. */

@@ -1,6 +1,6 @@
 import { join } from "node:path"
 import { compare } from "./compare.js"
-import { client, countWrites, tool, weighLdif } from "./contenders.js"
+import { client, countWrites, served, tool, weighLdif } from "./contenders.js"
 import * as People from "./people.js"
 import { label, onSlapd, type Setting, writeRecords } from "./setting.js"
 
@@ -9,7 +9,8 @@ const printing = ["-LLL", "-o", "ldif-wrap=no", "-b", People.people]
 export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> => {
   const population = sized(100_000)
   const ldifFile = await writeRecords(join(dir, "directory.ldif"), population, People.ldifOf, People.skeleton)
-  await onSlapd({ ldifFile }, async ({ url, ldapsUrl, caFile }) => {
+  await onSlapd({ ldifFile }, async (slapd) => {
+    const { url, ldapsUrl, caFile } = slapd
     const count = sized(30_000)
     const file = await writeRecords(
       join(dir, "uids"),
@@ -18,23 +19,23 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
     )
     const task = { url, population, count, file }
     const clients = (work: string, concurrency = 1) => ({
-      "effect-ldap": client("ours", work, { ...task, concurrency }),
-      ldapts: client("ldapts", work, { ...task, concurrency }),
-      ldapjs: client("ldapjs", work, { ...task, concurrency })
+      "effect-ldap": served(slapd, client("ours", work, { ...task, concurrency })),
+      ldapts: served(slapd, client("ldapts", work, { ...task, concurrency })),
+      ldapjs: served(slapd, client("ldapjs", work, { ...task, concurrency }))
     })
 
     const scan = tool("ldapsearch", task, [...printing, "-s", "one", "-E", "pr=1000/noprompt"], weighLdif)
     await compare({
       title: `Paged scan of ${label(population)} people`,
       rounds,
-      contenders: { ...clients("scan"), ldapsearch: scan }
+      contenders: { ...clients("scan"), ldapsearch: served(slapd, scan) }
     })
 
     const lookUps = tool("ldapsearch", task, [...printing, "-f", file, "(uid=%s)"], weighLdif)
     await compare({
       title: `${label(count)} look-ups, one at a time`,
       rounds,
-      contenders: { ...clients("lookUp"), ldapsearch: lookUps }
+      contenders: { ...clients("lookUp"), ldapsearch: served(slapd, lookUps) }
     })
     await compare({ title: `${label(count)} look-ups, 32 at a time`, rounds, contenders: clients("lookUp", 32) })
 
@@ -43,8 +44,8 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
       title: `${label(logins.count)} logins over TLS`,
       rounds,
       contenders: {
-        "effect-ldap": client("ours", "logIn", logins),
-        "ldapts, a connection for each": client("ldapts", "logIn", logins)
+        "effect-ldap": served(slapd, client("ours", "logIn", logins)),
+        "ldapts, a connection for each": served(slapd, client("ldapts", "logIn", logins))
       }
     })
   })

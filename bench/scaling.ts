@@ -1,7 +1,7 @@
 import assert from "node:assert/strict"
 import { join } from "node:path"
 import { compare } from "./compare.js"
-import { client, type Contender } from "./contenders.js"
+import { client, type Contender, served } from "./contenders.js"
 import * as People from "./people.js"
 import { label, onSlapd, type Setting, writeRecords } from "./setting.js"
 import type { Measurement } from "./task.js"
@@ -28,10 +28,11 @@ export const streaming = async ({ dir, sized }: Setting): Promise<void> => {
     // What was imported is exported from the same server, which spares loading it twice.
     const exported = new Map<number, Measurement>()
     const imported = bySize(sizes, (count) =>
-      onSlapd({}, async ({ url }) => {
+      onSlapd({}, async (slapd) => {
+        const { url } = slapd
         const file = await writeRecords(join(dir, "many.ldif"), count, People.ldifOf)
-        const measurement = await client("ours", "importLdif", { url, file, slow })()
-        exported.set(count, await client("ours", "exportLdif", { url, file, slow })())
+        const measurement = await served(slapd, client("ours", "importLdif", { url, file, slow }))()
+        exported.set(count, await served(slapd, client("ours", "exportLdif", { url, file, slow }))())
         return measurement
       })
     )
@@ -48,13 +49,14 @@ export const streaming = async ({ dir, sized }: Setting): Promise<void> => {
 
 export const large = ({ rounds, sized }: Setting): Promise<void> =>
   // Without `sortvals`, slapd itself takes quadratic time over a large group.
-  onSlapd({ globalConfig: "sockbuf_max_incoming_auth 134217728\nsortvals member" }, async ({ url }) => {
+  onSlapd({ globalConfig: "sockbuf_max_incoming_auth 134217728\nsortvals member" }, async (slapd) => {
+    const { url } = slapd
     const works = [
       ["A value of so many bytes", "largeValue", [12_500_000, 25_000_000, 50_000_000]],
       ["A group of so many members", "largeGroup", [125_000, 250_000, 500_000]]
     ] as const
     for (const [what, work, sizes] of works) {
-      const contenders = bySize(sizes.map(sized), (count) => client("ours", work, { url, count })())
+      const contenders = bySize(sizes.map(sized), (count) => served(slapd, client("ours", work, { url, count }))())
       await compare({
         title: `${what}: added, read, edited, written and read again`,
         rounds,

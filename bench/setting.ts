@@ -27,9 +27,9 @@ export const writeRecords = async (
   return file
 }
 
-/** Runs on a new slapd without overlays, which holds no people unless it is given some. */
+/** Runs on a new slapd without overlays or a log, which holds no people unless it is given some. */
 export const onSlapd = async <A>(options: SlapdOptions, use: (slapd: Slapd) => Promise<A>): Promise<A> => {
-  const slapd = await startSlapd({ overlays: false, ldif: People.skeleton, ...options })
+  const slapd = await startSlapd({ overlays: false, silent: true, ldif: People.skeleton, ...options })
   try {
     return await use(slapd)
   } finally {

@@ -19,6 +19,8 @@ export interface Measurement {
   /** In seconds. */
   readonly wall: number
   readonly cpu: number
+  /** The server's CPU time, where it is known. */
+  readonly serverCpu?: number
   /** The peak resident set in MB, where it is known. */
   readonly memory?: number
   readonly check: number

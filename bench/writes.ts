@@ -2,7 +2,7 @@ import assert from "node:assert/strict"
 import { join } from "node:path"
 import { startRelay } from "../test/support/relay.js"
 import { compare } from "./compare.js"
-import { client, type Contender, countWrites, tool } from "./contenders.js"
+import { client, type Contender, countWrites, served, tool } from "./contenders.js"
 import * as People from "./people.js"
 import { label, onSlapd, type Setting, writeRecords } from "./setting.js"
 
@@ -25,7 +25,7 @@ const writing = async ({ dir, rounds, sized }: Setting, roundTrip: number): Prom
       () =>
         onSlapd({ ldifFile }, async (slapd) => {
           const relay = roundTrip > 0 ? await startRelay(slapd.port, { delay: roundTrip / 2 }) : undefined
-          const measurement = await contenderAt((relay ?? slapd).url)().finally(() => relay?.stop())
+          const measurement = await served(slapd, contenderAt((relay ?? slapd).url))().finally(() => relay?.stop())
           assert.equal((await slapd.dns(written)).length, count)
           return measurement
         })

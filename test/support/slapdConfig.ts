@@ -25,6 +25,8 @@ export interface SlapdSettings {
   readonly tls?: boolean
   /** Logs each connection and operation, for `log()`. */
   readonly stats?: boolean
+  /** Logs nothing, not even the line for each request that it defers. */
+  readonly silent?: boolean
   /** Records each write in the file `auditLogOf(dir)`. */
   readonly audit?: boolean
 }
