@@ -1,4 +1,4 @@
-/** The lines of one record as UTF-8, comments included, each with its line end. */
+/** The lines of one record as UTF-8, comments included, each with its line end. Valid until the next chunk is read. */
 export interface Block {
   readonly bytes: Buffer
   /** The number of its first line. */
@@ -54,8 +54,12 @@ export class BlockSplitter {
       bytes = bytes.subarray(end + 1)
     }
     const whole = bytes.lastIndexOf(10) + 1
-    if (whole > 0) this.finishLine(bytes.subarray(0, whole))
-    // A copy, because the source may fill its buffer again.
+    if (whole > 0) {
+      const firstEnd = bytes.indexOf(10) + 1
+      this.finishLine(bytes.subarray(0, firstEnd))
+      this.scan(bytes.subarray(firstEnd, whole))
+    }
+    // What is kept for later is copied, because the source may fill its buffer again.
     this.unfinishedLine.push(Buffer.from(bytes.subarray(whole)))
     this.unfinishedSize += bytes.length - whole
     if (this.unfinishedSize > this.maxSize) {
@@ -102,7 +106,7 @@ export class BlockSplitter {
         start = at
       }
     }
-    if (this.firstLine !== 0) this.keep(bytes.subarray(start))
+    if (this.firstLine !== 0) this.keep(Buffer.from(bytes.subarray(start)))
   }
 
   private keep(bytes: Buffer): void {

@@ -33,7 +33,18 @@ type Output<Input = unknown> = Channel.Channel<
   unknown
 >
 
-const readAhead = { chunkSize: 512 * 1024, bufferSize: 2 }
+const readSize = 256 * 1024
+
+/** Fills one buffer again and again, since fresh memory for each read costs more than the read. */
+const bytesOf = (path: string): Stream.Stream<Uint8Array, PlatformError, FileSystem> =>
+  Stream.unwrapScoped(
+    Effect.gen(function* () {
+      const file = yield* (yield* fileSystem).open(path)
+      const buffer = Buffer.allocUnsafe(readSize)
+      const reads = Stream.takeWhile(Stream.repeatEffect(file.read(buffer)), (size) => size > 0)
+      return Stream.map(reads, (size) => buffer.subarray(0, Number(size)))
+    })
+  )
 
 const resolveUrls = (
   reader: Reader,
@@ -120,7 +131,7 @@ export const readFile = <Handled = void, Allowed extends AllowedUrls = Record<ne
   path: string,
   options: ReadOptions<Handled, Allowed> = {}
 ): Stream.Stream<LdifRecord, InvalidLdif | PlatformError | ErrorOf<Handled>, FileSystem | Needs<Handled, Allowed>> =>
-  decode(Stream.unwrap(Effect.map(fileSystem, (fs) => fs.stream(path, readAhead))), {
+  decode(bytesOf(path), {
     ...options,
     file: options.file ?? path
   })

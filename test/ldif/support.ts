@@ -29,13 +29,17 @@ export const expectRecords = (actual: Iterable<Ldif.Record>, expected: Iterable<
 export const collect = <A, E, R>(stream: Stream.Stream<A, E, R>): Effect.Effect<ReadonlyArray<A>, E, R> =>
   Effect.map(Stream.runCollect(stream), Chunk.toReadonlyArray)
 
-/** Bytes as a Stream of chunks whose sizes are taken from `sizes` in turn. */
+/** Bytes as a Stream of chunks whose sizes are taken from `sizes` in turn. Like `readFile`, it refills one buffer. */
 export const inChunks = (bytes: Uint8Array, sizes: ReadonlyArray<number>): Stream.Stream<Uint8Array> => {
   const chunks: Array<Uint8Array> = []
   for (let at = 0; at < bytes.length; at += chunks[chunks.length - 1].length) {
     chunks.push(bytes.subarray(at, at + sizes[chunks.length % sizes.length]))
   }
-  return Stream.fromIterable(chunks)
+  const buffer = Buffer.alloc(Math.min(Math.max(...sizes), bytes.length))
+  return Stream.map(Stream.rechunk(Stream.fromIterable(chunks), 1), (chunk) => {
+    buffer.fill("?").set(chunk)
+    return buffer.subarray(0, chunk.length)
+  })
 }
 
 /** Runs a test with the real file system, and a function that gives paths in a folder of its own. */
