@@ -39,6 +39,15 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
     })
     await compare({ title: `${label(count)} look-ups, 32 at a time`, rounds, contenders: clients("lookUp", 32) })
 
+    const warmly = (title: string, work: string, concurrency = 1): Promise<void> => {
+      const warm = { ...task, concurrency, warm: true }
+      const contenders = { "effect-ldap": client("ours", work, warm), ldapts: client("ldapts", work, warm) }
+      return compare({ title: `${title}, warm`, rounds, contenders })
+    }
+    await warmly("The scan", "scan")
+    await warmly("Look-ups one at a time", "lookUp")
+    await warmly("Look-ups 32 at a time", "lookUp", 32)
+
     const logins = { url: ldapsUrl, caFile, population, count: sized(2000) }
     await compare({
       title: `${label(logins.count)} logins over TLS`,

@@ -10,6 +10,8 @@ export interface Task {
   readonly file: string
   /** Whether the consumer of a stream keeps pausing. */
   readonly slow: boolean
+  /** Whether the work is done once before it is timed, so that V8 has compiled it, as in a long-running worker. */
+  readonly warm: boolean
 }
 
 /** Does the work, connecting included, and gives a figure that every client must agree on. */
@@ -28,9 +30,10 @@ export interface Measurement {
 
 /** Runs the work that the command line names, and prints its Measurement. Loading modules is not part of it. */
 export const serve = async (works: Record<string, Work>): Promise<void> => {
-  const [name, task] = process.argv.slice(2)
+  const [name, task]: [string, Task] = [process.argv[2], JSON.parse(process.argv[3])]
+  if (task.warm) await works[name](task)
   const [started, used] = [performance.now(), process.cpuUsage()]
-  const check = await works[name](JSON.parse(task))
+  const check = await works[name](task)
   const wall = (performance.now() - started) / 1e3
   const { system, user } = process.cpuUsage(used)
   const memory = process.resourceUsage().maxRSS / 1024

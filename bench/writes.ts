@@ -40,6 +40,17 @@ const writing = async ({ dir, rounds, sized }: Setting, roundTrip: number): Prom
         [toolName]: fresh((url) => tool(toolName, { url, file }, ["-f", file], countWrites))
       }
     })
+    // An add cannot be done twice.
+    if (roundTrip > 0 || work === "add") continue
+    await onSlapd({ ldifFile }, ({ url }) => {
+      const task = { url, count, warm: true }
+      const contenders = {
+        "effect-ldap": client("ours", work, task),
+        "ldapts, awaited": client("ldapts", work, task),
+        "ldapts, 32 in flight": client("ldapts", work, { ...task, concurrency: 32 })
+      }
+      return compare({ title: "The updates, warm", rounds, contenders })
+    })
   }
 }
 
