@@ -77,7 +77,14 @@ export const startSlapd = async (options: SlapdOptions = {}): Promise<Slapd> => 
       const listeners = [url, ...(settings.tls === false ? [] : [ldapsUrl]), ldapiUrl]
       await workspace.launch({
         command: openldap.slapd,
-        args: ["-f", configFile, "-h", listeners.join(" "), "-d", settings.stats ? "stats" : settings.silent ? "0" : "none"],
+        args: [
+          "-f",
+          configFile,
+          "-h",
+          listeners.join(" "),
+          "-d",
+          settings.stats ? "stats" : settings.silent ? "0" : "none"
+        ],
         env,
         // Any answer will do, even a refusal: 255 means there was none. No other server can be on this socket.
         isReady: async () => (await witnesses.tool("ldapwhoami", ["-x"])).code !== 255
