@@ -1,6 +1,7 @@
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import { appendFile, replaceFile } from "./atomicFile.js"
 import type { FormatOptions, WriteOptions } from "./options.js"
@@ -12,40 +13,60 @@ type Records<E = never, R = never> = Iterable<LdifRecord> | Stream.Stream<LdifRe
 
 const pieceSize = 64 * 1024
 
-const asBytes = (text: string): Stream.Stream<Uint8Array> =>
-  text === "" ? Stream.empty : Stream.succeed(Buffer.from(text, "latin1"))
-
-/** Takes records only as their bytes are asked for, so a generator or one huge chunk needs no more memory. */
-const encodeAll = (records: Iterator<LdifRecord>, writer: Writer): Stream.Stream<Uint8Array, EncodeError> =>
-  Stream.suspend(() => {
-    let text = ""
-    while (text.length < pieceSize) {
-      const next = records.next()
-      if (next.done) return asBytes(text)
-      const written = writer.write(next.value)
-      if (typeof written !== "string") return Stream.concat(asBytes(text), Stream.fail(written))
-      text += written
-    }
-    return Stream.concat(asBytes(text), encodeAll(records, writer))
-  })
-
 const isStream = <E, R>(records: Records<E, R>): records is Stream.Stream<LdifRecord, E, R> =>
   Stream.StreamTypeId in Object(records)
+
+const inNewBuffer = (text: string): Uint8Array => Buffer.from(text, "latin1")
+
+/**
+ * For a consumer that is done with each piece before it asks for the next. New buffers would pile up, since what a
+ * Stream has emitted tends to reach V8's old generation.
+ */
+const inOneBuffer = (): typeof inNewBuffer => {
+  const buffer = Buffer.allocUnsafe(2 * pieceSize)
+  return (text) => (text.length > buffer.length ? inNewBuffer(text) : buffer.subarray(0, buffer.write(text, "latin1")))
+}
+
+/** Takes records only as their bytes are asked for, so a generator or one huge chunk needs no more memory. */
+const pieces = <E, R>(
+  records: Records<E, R>,
+  options: FormatOptions,
+  toBytes: typeof inNewBuffer
+): Stream.Stream<Uint8Array, E | EncodeError, R> =>
+  Stream.unwrapScoped(
+    Effect.map(Stream.toPull(isStream(records) ? records : Stream.empty), (pull) => {
+      const writer = new Writer(options)
+      let inHand: Iterator<LdifRecord> = (isStream(records) ? [] : records)[Symbol.iterator]()
+      let text = writer.header
+      let fault: EncodeError | undefined
+      const nextPiece: Effect.Effect<Uint8Array, Option.Option<E | EncodeError>, R> = Effect.suspend(() => {
+        while (fault === undefined && text.length < pieceSize) {
+          const next = inHand.next()
+          if (next.done) break
+          const written = writer.write(next.value)
+          if (typeof written === "string") text += written
+          else fault = written
+        }
+        if (text !== "") {
+          const piece = toBytes(text)
+          text = ""
+          return Effect.succeed(piece)
+        }
+        if (fault) return Effect.fail(Option.some(fault))
+        return Effect.flatMap(pull, (chunk) => {
+          inHand = chunk[Symbol.iterator]()
+          return nextPiece
+        })
+      })
+      return Stream.repeatEffectOption(nextPiece)
+    })
+  )
 
 /** Writes entries and changes as the bytes of an LDIF file, such as for stdout, in constant memory. */
 export const encode = <E = never, R = never>(
   records: Records<E, R>,
   options: FormatOptions = {}
-): Stream.Stream<Uint8Array, E | EncodeError, R> => {
-  const writer = new Writer(options)
-  const batches: Stream.Stream<Iterable<LdifRecord>, E, R> = isStream(records)
-    ? Stream.chunks(records)
-    : Stream.succeed(records)
-  return Stream.concat(
-    asBytes(writer.header),
-    Stream.flatMap(batches, (batch) => encodeAll(batch[Symbol.iterator](), writer))
-  )
-}
+): Stream.Stream<Uint8Array, E | EncodeError, R> => pieces(records, options, inNewBuffer)
 
 /**
  * Writes entries and changes to a file, in constant memory. The file changes only once every record is on disk, so a
@@ -58,6 +79,6 @@ export const writeFile = <E = never, R = never>(
 ): Effect.Effect<void, E | EncodeError | PlatformError, R | FileSystem> =>
   Effect.suspend(() =>
     options.append
-      ? appendFile(path, encode(records, { ...options, version: false }), new Writer(options).header)
-      : replaceFile(path, encode(records, options))
+      ? appendFile(path, pieces(records, { ...options, version: false }, inOneBuffer()), new Writer(options).header)
+      : replaceFile(path, pieces(records, options, inOneBuffer()))
   )

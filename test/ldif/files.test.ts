@@ -47,6 +47,20 @@ describe.each([{ append: false }, { append: true }])("writeFile with %j", (optio
   )
 
   it.live(
+    "writes records of very different sizes whole",
+    withOldFile((path) =>
+      Effect.gen(function* () {
+        const sizes = [1, 300_000, 2, 60_000, 60_000, 120_000, 3, 70_000, 4]
+        const entries = sizes.map((size, n) => Entry.make(`o=${n}`, { a: String(n).repeat(size) }))
+        fs.writeFileSync(path, "")
+        yield* Ldif.writeFile(path, Stream.rechunk(Stream.fromIterable(entries), 4), options)
+        expect(textOf(path)).toBe(Ldif.format(entries))
+        expect(Buffer.concat(yield* collect(Ldif.encode(entries))).toString()).toBe(Ldif.format(entries))
+      })
+    )
+  )
+
+  it.live(
     "leaves the old file whole when the source fails or a record cannot be written",
     withOldFile((path) =>
       Effect.gen(function* () {
