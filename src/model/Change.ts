@@ -5,7 +5,7 @@ import { type Control, type ControlInput, toControls } from "./controlValue.js"
 import { type Data, DataClass } from "./data.js"
 import { dnKey } from "./dnKey.js"
 import type { Entry } from "./entryValue.js"
-import { printableValues } from "./secrets.js"
+import { discreet, printableValues } from "./secrets.js"
 import { toValues, type ValuesInput } from "./value.js"
 
 export type { Modification } from "./attribute.js"
@@ -121,7 +121,7 @@ export const add = (entry: Entry, options?: Options): Add =>
 const toModification = (input: ModificationInput): Modification => {
   // With `value` for `values` it would remove the attribute, so it gets what is refused as no value.
   const { operation, attribute, values = "value" in input ? [NaN] : [] } = input
-  return { operation, attribute, values: toValues(values) }
+  return discreet({ operation, attribute, values: toValues(values) })
 }
 
 /** The change that modifies an entry. For an entry's own edits, pass `Entry.modifications(entry)`. */

@@ -3,6 +3,7 @@ import * as Option from "effect/Option"
 import { type Attribute, findAttribute, mergeAttributes, type Modification } from "./attribute.js"
 import { type Entry, EntryValue, internals } from "./entryValue.js"
 import { userAttributes } from "./operational.js"
+import { discreet } from "./secrets.js"
 import { toValues, type Value, type ValuesInput, valueToBytes, valueToText } from "./value.js"
 
 export type { Attribute } from "./attribute.js"
@@ -125,11 +126,11 @@ export const withDn: {
 /** What `update` sends: the edits, after a replacement of each first attribute unless a server gave those. */
 export const modifications = (self: Entry): ReadonlyArray<Modification> => {
   const { origin, original, edits } = internals(self)
-  if (origin === "server") return edits
+  if (origin === "server") return edits.map(discreet)
   const replacements = userAttributes(self, original).map(({ name, values }): Modification => ({
     operation: "replace",
     attribute: name,
     values
   }))
-  return [...replacements, ...edits]
+  return [...replacements, ...edits].map(discreet)
 }

@@ -1,5 +1,6 @@
 import * as Redacted from "effect/Redacted"
-import { typeKey } from "./attribute.js"
+import { inspect } from "node:util"
+import { type Modification, typeKey } from "./attribute.js"
 import { type Value, valueToBytes } from "./value.js"
 
 /** A password. As a Redacted it cannot be logged by accident. */
@@ -20,3 +21,10 @@ export const printableValues = (name: string, values: ReadonlyArray<Value>): Rea
   isSecretAttribute(name)
     ? values.map(() => mask)
     : values.map((value) => (value instanceof Uint8Array ? `base64:${valueToBytes(value).toString("base64")}` : value))
+
+/** A modification that prints with its values masked if they are secret. It is still a plain object. */
+export const discreet = (step: Modification): Modification => {
+  if (!isSecretAttribute(String(step.attribute))) return step
+  const printed = { value: () => ({ ...step, values: printableValues(step.attribute, step.values) }) }
+  return Object.defineProperties({ ...step }, { toJSON: printed, [inspect.custom]: printed })
+}

@@ -72,6 +72,18 @@ it("prints readably, with passwords masked", () => {
   }
 })
 
+it("masks passwords in modifications that are printed on their own", () => {
+  const edited = Entry.add(ann, "userPassword", "hunter2 again")
+  const steps = Entry.modifications(edited)
+  for (const value of [steps, Change.modify(ann.dn, steps).modifications]) {
+    for (const text of [inspect(value, { depth: null }), JSON.stringify(value)]) {
+      expect(text).toContain("Annie")
+      expect(text).not.toContain("hunter2")
+    }
+    expect(value.at(-1)).toEqual({ operation: "add", attribute: "userPassword", values: ["hunter2 again"] })
+  }
+})
+
 it("compares changes by what they do", () => {
   expect(Equal.equals(Change.delete("CN=a"), Change.delete("cn=A"))).toBe(true)
   expect(Equal.equals(Change.modifyDn("cn=a", "cn=b"), Change.modifyDn("cn=a", "cn=b", { deleteOldRdn: false }))).toBe(
