@@ -3,7 +3,6 @@ import { type Value, valueToText } from "../../model/value.js"
 import { find } from "../../schema/lookup.js"
 import { unsupported } from "../refusal.js"
 import { compareText, findRule, guessed, type Matching, matchings, type Rule } from "./rules.js"
-import { soundsLike } from "./soundsLike.js"
 import { type AttributeType, covers, type Description, type Name, type Vocabulary } from "./vocabulary.js"
 
 /** An attribute of a stored entry. */
@@ -42,12 +41,12 @@ const equalTo = (vocabulary: Vocabulary, type: AttributeType, key: string): Valu
 const comparing = (vocabulary: Vocabulary, type: AttributeType, filter: Comparison): ValuesTest | undefined => {
   const key = vocabulary.valueKey(type, filter.value)
   if (key === undefined || type.matching === undefined) return undefined
-  const { compare = compareText, phonetic } = type.matching
+  const { compare = compareText, approx } = type.matching
   switch (filter._tag) {
     case "Equal":
       return equalTo(vocabulary, type, key)
     case "Approx":
-      return phonetic ? anyKey(soundsLike(key)) : equalTo(vocabulary, type, key)
+      return approx ? anyKey(approx(key)) : equalTo(vocabulary, type, key)
     case "GreaterOrEqual":
       return type.ordering ? anyKey((held) => compare(held, key) >= 0) : undefined
     case "LessOrEqual":

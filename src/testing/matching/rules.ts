@@ -1,5 +1,6 @@
 import { foldText, type Value, valueKey, valueToBytes } from "../../model/value.js"
 import { readGeneralizedTime } from "../../schema/generalizedTime.js"
+import { soundsLike } from "./soundsLike.js"
 
 /** What the rules need to know of the directory. */
 export interface Names {
@@ -15,8 +16,8 @@ export interface Matching {
   readonly key: (value: Value, names: Names) => string | undefined
   /** Orders two keys, where their order as text will not do. */
   readonly compare?: (a: string, b: string) => number
-  /** Whether `~=` goes by sound. Otherwise it is equality. */
-  readonly phonetic?: boolean
+  /** The test that `~=` makes of a held key, where that is not equality. */
+  readonly approx?: (asked: string) => (held: string) => boolean
 }
 
 export const isInteger = (text: string): boolean => /^(?:0|-?[1-9]\d*)$/.test(text)
@@ -37,16 +38,25 @@ const someText = /./s
 const ascii = /^\p{ASCII}*$/u
 const printable = /^[A-Za-z0-9'()+,./:=? -]+$/
 
-const uniqueMemberKey = (text: string, names: Names): string | undefined => {
+const splitMember = (text: string): readonly [dn: string, uid: string] => {
   const [, dn, uid = ""] = /^(.*?)(#'[01]*'B)?$/s.exec(text)!
+  return [dn, uid]
+}
+
+const uniqueMemberKey = (text: string, names: Names): string | undefined => {
+  const [dn, uid] = splitMember(text)
   return names.dnKey(dn)?.concat(uid)
 }
 
+/** The unique identifiers count only if both sides have one. */
+const nearMember: Matching["approx"] = (asked) => (held) =>
+  held === asked || splitMember(held)[0] === asked || held === splitMember(asked)[0]
+
 export const matchings = {
-  caseIgnore: { syntax: "text", key: fitting(someText, foldText), phonetic: true },
-  caseExact: { syntax: "text", key: fitting(someText, squeeze), phonetic: true },
-  caseIgnoreIA5: { syntax: "ascii", key: fitting(ascii, foldText), phonetic: true },
-  caseExactIA5: { syntax: "ascii", key: fitting(ascii, squeeze), phonetic: true },
+  caseIgnore: { syntax: "text", key: fitting(someText, foldText), approx: soundsLike },
+  caseExact: { syntax: "text", key: fitting(someText, squeeze), approx: soundsLike },
+  caseIgnoreIA5: { syntax: "ascii", key: fitting(ascii, foldText), approx: soundsLike },
+  caseExactIA5: { syntax: "ascii", key: fitting(ascii, squeeze), approx: soundsLike },
   caseIgnoreList: { syntax: "lines", key: fitting(someText, (text) => text.split("$").map(foldText).join("$")) },
   telephoneNumber: { syntax: "phone", key: fitting(printable, (text) => text.replace(/[ -]/g, "").toLowerCase()) },
   numericString: { syntax: "digits", key: fitting(/^[\d ]+$/, (text) => text.replaceAll(" ", "")) },
@@ -60,7 +70,7 @@ export const matchings = {
   octetString: { syntax: "bytes", key: (value) => valueToBytes(value).toString("latin1") },
   generalizedTime: { syntax: "time", key: fitting(someText, (text) => readGeneralizedTime(text)?.toISOString()) },
   distinguishedName: { syntax: "dn", key: fitting(anyText, (text, names) => names.dnKey(text)) },
-  uniqueMember: { syntax: "member", key: fitting(anyText, uniqueMemberKey) },
+  uniqueMember: { syntax: "member", key: fitting(anyText, uniqueMemberKey), approx: nearMember },
   objectIdentifier: { syntax: "oid", key: fitting(/^(?:[a-z][\w-]*|\d+(?:\.\d+)+)$/i, foldText) },
   uuid: { syntax: "uuid", key: fitting(/^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i, foldText) }
 } satisfies Record<string, Matching>
@@ -70,7 +80,7 @@ export const guessed: Matching = {
   syntax: "any",
   key: (value) => (typeof value === "string" ? foldText(value) : valueKey(value)),
   compare: (a, b) => (isInteger(a) && isInteger(b) ? compareIntegers(a, b) : compareText(a, b)),
-  phonetic: true
+  approx: soundsLike
 }
 
 /** A matching rule, as a schema or an extensible filter names it. */

@@ -51,6 +51,12 @@ it.scopedLive("words sound alike as they do to slapd", () => {
   )
 })
 
+it.scopedLive("a unique member is matched with and without its identifier as by slapd", () => {
+  const members = ["cn=a", "CN=B"].flatMap((dn) => [dn, `${dn}#'01'B`, `${dn}#'10'B`])
+  const filters = members.flatMap((text) => [Filter.equal("uniqueMember", text), Filter.approx("uniqueMember", text)])
+  return agree("uniqueMember", members, filters)
+})
+
 it.scopedLive.each([
   ["title", [..."aAb  é"]],
   ["mail", [..."aAb  "]],
