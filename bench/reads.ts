@@ -24,6 +24,12 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
       ldapjs: served(slapd, client("ldapjs", work, { ...task, concurrency }))
     })
 
+    const lookers = (concurrency: number) => ({
+      ...clients("lookUp", concurrency),
+      "bare session": served(slapd, client("bare", "lookUp", { ...task, concurrency })),
+      "bare session in a span": served(slapd, client("bare", "lookUpInSpan", { ...task, concurrency }))
+    })
+
     const scan = tool("ldapsearch", task, [...printing, "-s", "one", "-E", "pr=1000/noprompt"], weighLdif)
     await compare({
       title: `Paged scan of ${label(population)} people`,
@@ -35,9 +41,9 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
     await compare({
       title: `${label(count)} look-ups, one at a time`,
       rounds,
-      contenders: { ...clients("lookUp"), ldapsearch: served(slapd, lookUps) }
+      contenders: { ...lookers(1), ldapsearch: served(slapd, lookUps) }
     })
-    await compare({ title: `${label(count)} look-ups, 32 at a time`, rounds, contenders: clients("lookUp", 32) })
+    await compare({ title: `${label(count)} look-ups, 32 at a time`, rounds, contenders: lookers(32) })
 
     const warmly = (title: string, work: string, concurrency = 1): Promise<void> => {
       const warm = { ...task, concurrency, warm: true }

@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { Entry, Filter, Ldap, type LdapExpressService, Ldif } from "effect-ldap"
+import { sumInFibers } from "../fibers.js"
 import * as People from "../people.js"
 import { serve, type Task, type Work } from "../task.js"
 
@@ -31,21 +32,6 @@ const total = <A, E, R>(items: Stream.Stream<A, E, R>, weightOf: (item: A) => nu
   Stream.runFold(items, 0, (sum, item) => sum + weightOf(item))
 
 const range = (count: number): Array<number> => Array.from({ length: count }, (_, n) => n)
-
-/** As the other clients do it: so many loops that share one counter. */
-const sumOver = <E>(
-  { count, concurrency }: Task,
-  step: (n: number) => Effect.Effect<number, E>
-): Effect.Effect<number, E> => {
-  let next = 0
-  let sum = 0
-  const lane = Effect.whileLoop({
-    while: () => next < count,
-    body: () => step(next++),
-    step: (value) => (sum += value)
-  })
-  return Effect.map(Effect.replicateEffect(lane, concurrency, { concurrency }), () => sum)
-}
 
 /** A slow consumer pauses for this many milliseconds after each thousand items. */
 const paced = <A, E, R>(items: Stream.Stream<A, E, R>, { slow }: Task, pause: number): Stream.Stream<A, E, R> =>
@@ -74,7 +60,7 @@ await serve({
   scan: connected((ldap) => total(everyone(ldap), weigh)),
 
   lookUp: connected((ldap, task) =>
-    sumOver(task, (n) =>
+    sumInFibers(task, (n) =>
       Effect.map(
         ldap.search({ filter: Filter.equal("uid", People.uidOf(People.scattered(n, task.population))) }),
         ([entry]) => weigh(entry)
@@ -93,7 +79,7 @@ await serve({
   }),
 
   logIn: connected((ldap, task) =>
-    sumOver(task, (n) => {
+    sumInFibers(task, (n) => {
       const who = People.scattered(n, task.population)
       return Effect.map(ldap.authenticate(People.uidOf(who), People.passwordOf(who)), weigh)
     })
