@@ -33,7 +33,7 @@ type Output<Input = unknown> = Channel.Channel<
   unknown
 >
 
-const readSize = 256 * 1024
+const readSize = 2 ** 20
 
 /** Fills one buffer again and again, since fresh memory for each read costs more than the read. */
 const bytesOf = (path: string): Stream.Stream<Uint8Array, PlatformError, FileSystem> =>
