@@ -5,7 +5,7 @@ import { type Control, type ControlInput, toControls } from "./controlValue.js"
 import { type Data, DataClass } from "./data.js"
 import { dnKey } from "./dnKey.js"
 import type { Entry } from "./entryValue.js"
-import { discreet, printableValues } from "./secrets.js"
+import { discreet, printableModification } from "./secrets.js"
 import { toValues, type ValuesInput } from "./value.js"
 
 export type { Modification } from "./attribute.js"
@@ -100,11 +100,7 @@ class ChangeValue extends DataClass {
 
   toJSON(this: Change): unknown {
     if (this._tag !== "Modify") return { ...this }
-    const modifications = this.modifications.map((step) => ({
-      ...step,
-      values: printableValues(step.attribute, step.values)
-    }))
-    return { ...this, modifications }
+    return { ...this, modifications: this.modifications.map(printableModification) }
   }
 }
 

@@ -22,9 +22,14 @@ export const printableValues = (name: string, values: ReadonlyArray<Value>): Rea
     ? values.map(() => mask)
     : values.map((value) => (value instanceof Uint8Array ? `base64:${valueToBytes(value).toString("base64")}` : value))
 
+export const printableModification = (step: Modification): Modification => ({
+  ...step,
+  values: printableValues(step.attribute, step.values)
+})
+
 /** A modification that prints with its values masked if they are secret. It is still a plain object. */
 export const discreet = (step: Modification): Modification => {
   if (!isSecretAttribute(String(step.attribute))) return step
-  const printed = { value: () => ({ ...step, values: printableValues(step.attribute, step.values) }) }
+  const printed = { value: () => printableModification(step) }
   return Object.defineProperties({ ...step }, { toJSON: printed, [inspect.custom]: printed })
 }

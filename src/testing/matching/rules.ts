@@ -49,8 +49,10 @@ const uniqueMemberKey = (text: string, names: Names): string | undefined => {
 }
 
 /** The unique identifiers count only if both sides have one. */
-const nearMember: Matching["approx"] = (asked) => (held) =>
-  held === asked || splitMember(held)[0] === asked || held === splitMember(asked)[0]
+const nearMember: Matching["approx"] = (asked) => {
+  const [askedDn] = splitMember(asked)
+  return (held) => held === asked || held === askedDn || splitMember(held)[0] === asked
+}
 
 export const matchings = {
   caseIgnore: { syntax: "text", key: fitting(someText, foldText), approx: soundsLike },
