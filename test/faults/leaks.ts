@@ -51,22 +51,32 @@ const nothingUncaught = Effect.gen(function* () {
   )
 })
 
+/** The sockets that this process opens in the scope, by the port that they reached. */
+export const watchSockets = Effect.gen(function* () {
+  const dialled: Array<{ readonly socket: Socket; readonly openBefore: ReadonlyArray<Socket> }> = []
+  const ports = new Map<Socket, number | undefined>()
+  const open = () => dialled.map(({ socket }) => socket).filter(({ destroyed }) => !destroyed)
+  const note = (message: unknown) => {
+    const { socket } = message as { socket: Socket }
+    dialled.push({ socket, openBefore: open() })
+    socket.once("connect", () => ports.set(socket, socket.remotePort))
+  }
+  subscribe("net.client.socket", note)
+  yield* Effect.addFinalizer(() => Effect.sync(() => unsubscribe("net.client.socket", note)))
+  const countTo = (port: number, sockets: ReadonlyArray<Socket>) =>
+    sockets.filter((socket) => ports.get(socket) === port).length
+  return {
+    open: (port: number) => countTo(port, open()),
+    peak: (port: number) => Math.max(...dialled.map(({ socket, openBefore }) => countTo(port, [socket, ...openBefore])))
+  }
+})
+
 /** A relay that fails the scope if a client's socket to it is still open when it is about to stop. */
 export const watchedRelay = (port: number, options?: { readonly record: boolean }) =>
   Effect.gen(function* () {
     const relay = yield* scopedRelay(port, options)
-    const sockets: Array<Socket> = []
-    const note = (message: unknown) => {
-      const { socket } = message as { socket: Socket }
-      socket.once("connect", () => socket.remotePort === relay.port && sockets.push(socket))
-    }
-    subscribe("net.client.socket", note)
-    yield* Effect.addFinalizer(() =>
-      Effect.sync(() => {
-        unsubscribe("net.client.socket", note)
-        expect(sockets.filter((socket) => !socket.destroyed).length, "sockets left").toBe(0)
-      })
-    )
+    const sockets = yield* watchSockets
+    yield* Effect.addFinalizer(() => Effect.sync(() => expect(sockets.open(relay.port), "sockets left").toBe(0)))
     return relay
   })
 

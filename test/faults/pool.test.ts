@@ -1,8 +1,9 @@
 import { describe, expect } from "@effect/vitest"
-import { Effect, Fiber, Option, Schedule, Stream } from "effect"
+import { Effect, Fiber, Option, Redacted, Schedule, Stream } from "effect"
 import type { LdapExpressService } from "effect-ldap"
+import { setImmediate as nextTurn } from "node:timers/promises"
 import { connect, dnsOf, sharedSlapd, until } from "../support/directory.js"
-import { tidyTest } from "./leaks.js"
+import { tidyTest, watchSockets } from "./leaks.js"
 import {
   alice,
   boundOnly,
@@ -15,6 +16,7 @@ import {
   rig,
   sent,
   survives,
+  transports,
   witnessedCrowd
 } from "./rig.js"
 
@@ -23,6 +25,10 @@ const retry = Schedule.stop
 
 const lookUps = (ldap: LdapExpressService, count: number) =>
   Effect.replicateEffect(Effect.flatten(ldap.get(alice)), count, { concurrency: "unbounded" })
+
+const afterTurns = async (turns: number) => {
+  for (let turn = 0; turn < turns; turn++) await nextTurn()
+}
 
 describe("growth", () => {
   tidyTest("is on demand, up to the limit and never past it", () =>
@@ -122,6 +128,17 @@ describe("retirement", () => {
     })
   )
 
+  for (const transport of transports) {
+    tidyTest(`closes a socket before it opens the next, so that the limit holds throughout (${transport})`, () =>
+      Effect.gen(function* () {
+        const sockets = yield* watchSockets
+        const { ldap, relay } = yield* rig(slapd, { retry, pool: { max: 1, maxLifetime: "10 millis" } }, transport)
+        while (relay.accepted < 10) yield* lookUps(ldap, 100)
+        expect(sockets.peak(relay.port)).toBe(1)
+      })
+    )
+  }
+
   tidyTest("by age does not hold other work up behind one long search", () =>
     Effect.gen(function* () {
       const { ldap, relay } = yield* rig(slapd, { pool: { max: 1, maxLifetime: "200 millis" } })
@@ -148,3 +165,23 @@ tidyTest("closing the scope unbinds every connection, and later calls fail at on
     expect(relay.accepted).toBe(2)
   })
 )
+
+for (const transport of transports) {
+  tidyTest(`closing the scope waits for a connection whose bind is answered meanwhile (${transport})`, () =>
+    Effect.forEach([0, 1, 2], (turns) =>
+      Effect.gen(function* () {
+        const { relay, options } = yield* relayFor(slapd, transport)
+        let binds = 0
+        const password = Effect.sync(() => {
+          if (++binds === 2) relay.stall("toClient")
+          return Redacted.make(slapd.password)
+        })
+        const ldap = yield* connect(slapd, { ...options, password, pool: { max: 2 } })
+        while (binds < 2) yield* Effect.race(lookUps(ldap, 20), Effect.sleep("20 millis"))
+        // For the answer to reach the relay.
+        yield* Effect.sleep("50 millis")
+        void afterTurns(turns).then(() => relay.resume())
+      }).pipe(Effect.scoped)
+    )
+  )
+}

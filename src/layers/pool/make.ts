@@ -53,7 +53,7 @@ const observedDial = (settings: Settings, mode: BindMode): Dial => {
 }
 
 const poolOn = (settings: Settings, dial: Dial, once: boolean): Effect.Effect<Pool, never, Scope.Scope> =>
-  Effect.flatMap(scopedFork, (fork) => {
+  Effect.gen(function* () {
     let spent = false
     const connect: PoolSource["connect"] = (wish, keep, fail) => {
       const open = spent
@@ -64,12 +64,15 @@ const poolOn = (settings: Settings, dial: Dial, once: boolean): Effect.Effect<Po
           })
       fork(Effect.catchAllCause(open, (cause) => Effect.sync(() => fail(toSendError(settings, cause)))))
     }
-    return Effect.acquireRelease(
-      Effect.sync(() => new Pool(settings.pool, { connect, mixesServers: settings.roundRobin })),
-      (pool) =>
-        Effect.promise(() => pool.close(lastingFailure(settings, "the scope of this connection has been closed")))
+    const pool = new Pool(settings.pool, { connect, mixesServers: settings.roundRobin })
+    // Finalizers run last to first. The wait comes after the dials have ended, since one may yet deliver a connection.
+    yield* Effect.addFinalizer(() => Effect.promise(() => pool.drained()))
+    const fork = yield* scopedFork
+    yield* Effect.addFinalizer(() =>
+      Effect.sync(() => pool.close(lastingFailure(settings, "the scope of this connection has been closed")))
     )
-  })
+    return pool
+  }).pipe(Effect.sequentialFinalizers, Effect.uninterruptible)
 
 /** A pool that connects when it is first used. */
 export const lazyPool = (settings: Settings, plan: PoolPlan): Effect.Effect<Pool, never, Scope.Scope> =>

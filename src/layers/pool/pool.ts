@@ -99,13 +99,17 @@ export class Pool {
     if (this.closedWith) this.retire(link)
   }
 
-  /** Settles when every socket is closed. Claims that wait or come later are refused with `error`. */
-  async close(error: SendError): Promise<void> {
+  /** Starts no more connections, and closes those it has. Claims that wait or come later are refused with `error`. */
+  close(error: SendError): void {
     this.closedWith = error
     clearInterval(this.sweeper)
     clearTimeout(this.stallTimer)
     this.refuseAll(error)
     for (const { session } of this.links) void session.close()
+  }
+
+  /** Settles when the sockets that are now closing have closed. */
+  async drained(): Promise<void> {
     await Promise.all(this.closing)
   }
 
@@ -114,7 +118,10 @@ export class Pool {
     LdapMetrics.connections.unsafeModify(-1, [])
     const { closed } = link.session
     this.closing.add(closed)
-    void closed.then(() => this.closing.delete(closed))
+    void closed.then(() => {
+      this.closing.delete(closed)
+      this.serve()
+    })
     this.serve()
   }
 
@@ -186,7 +193,7 @@ export class Pool {
 
   /** One attempt at a time, so that a wrong password costs one bind however many claims wait. */
   private grow(): void {
-    if (this.connecting || this.links.length >= this.settings.max) return
+    if (this.connecting || this.links.length + this.closing.size >= this.settings.max) return
     const wish = this.wish()
     if (this.inService() && !wish.first && performance.now() < this.growAfter) return
     const ended = (): void => {
