@@ -52,7 +52,7 @@ describe.each(["FIN", "RST"] as const)("a cut by %s", (how) => {
     survives(slapd, `in mid-batch, ${direction}, leaves every item accounted for`, ({ ldap, relay }) =>
       Effect.gen(function* () {
         const items = newcomers(300)
-        relay.cutAfter({ direction, bytes: direction === "toServer" ? 3000 : 500, how })
+        relay.cutAfter({ direction, bytes: direction === "toServer" ? 3000 : 500, how, connection: 0 })
         const { unknown, unsent } = yield* expectAccounted(slapd, items, yield* ldap.addMany(items))
         expect(unknown).toBeGreaterThan(0)
         expect(unknown).toBeLessThanOrEqual(64)

@@ -66,6 +66,17 @@ describe("the relay", () => {
     }
   })
 
+  it("cuts only the connection that the plan names", async () => {
+    const { dial, relay } = await relayToEcho()
+    relay.cutAfter({ direction: "toClient", bytes: 3, connection: 1 })
+    for (const expected of ["abcdef", "abc"]) {
+      const { ending, received, socket } = await dial()
+      socket.end("abcdef")
+      await ending
+      expect(received().toString()).toBe(expected)
+    }
+  })
+
   it("holds one direction back until it resumes, and injects past it", async () => {
     const { dial, relay } = await relayToEcho()
     const { ending, received, socket } = await dial()

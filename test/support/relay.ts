@@ -17,6 +17,8 @@ export interface PlannedCut {
   readonly direction: Direction
   readonly bytes: number
   readonly how?: Ending
+  /** Counts only the nth accepted (from 0), so that the cut cannot fall on one that a pool is opening meanwhile. */
+  readonly connection?: number
 }
 
 /** A TCP relay on loopback that breaks on request. */
@@ -64,7 +66,8 @@ export const startRelay = async (targetPort: number, options: RelayOptions = {})
   const stalled = new Set<Direction>()
   const passed = { toServer: 0, toClient: 0 }
   const tape: Array<{ readonly direction: Direction; readonly connection: number; readonly chunk: Buffer }> = []
-  let plannedCut: { readonly direction: Direction; readonly at: number; readonly how: Ending } | undefined
+  let plannedCut: PlannedCut | undefined
+  let bytesToCut = 0
   let accepted = 0
   let peakOpen = 0
 
@@ -85,14 +88,15 @@ export const startRelay = async (targetPort: number, options: RelayOptions = {})
     for (const direction of directions) {
       const [from, to] = direction === "toServer" ? [client, upstream] : [upstream, client]
       const deliver = (whole: Buffer): void => {
-        const cut = plannedCut?.direction === direction ? plannedCut : undefined
-        const chunk = cut === undefined ? whole : whole.subarray(0, cut.at - passed[direction])
+        const counts = plannedCut?.direction === direction && connection === (plannedCut.connection ?? connection)
+        const chunk = counts ? whole.subarray(0, bytesToCut) : whole
         passed[direction] += chunk.length
         if (options.record) tape.push({ direction, connection, chunk })
         to.write(chunk)
-        if (cut?.at === passed[direction]) {
+        if (counts && (bytesToCut -= chunk.length) === 0) {
+          const how = plannedCut?.how ?? "FIN"
           plannedCut = undefined
-          cutLink(link, cut.how)
+          cutLink(link, how)
         }
       }
       link.lanes.push(
@@ -130,8 +134,9 @@ export const startRelay = async (targetPort: number, options: RelayOptions = {})
       return Buffer.concat(parts.map(({ chunk }) => chunk))
     },
     cut: (how = "FIN") => links.forEach((link) => cutLink(link, how)),
-    cutAfter: ({ bytes, direction, how = "FIN" }) => {
-      plannedCut = { direction, at: passed[direction] + bytes, how }
+    cutAfter: (plan) => {
+      plannedCut = plan
+      bytesToCut = plan.bytes
     },
     stall: (direction) => (direction ? [direction] : directions).forEach((each) => stalled.add(each)),
     resume: (direction) => {
