@@ -28,7 +28,8 @@ export const relocations = (test: Test): void => {
     Effect.gen(function* () {
       yield* seed({ Ann: "" })
       const [sales, europe] = [unit(base, "sales"), unit(base, "europe")]
-      yield* ldap.addMany([sales, europe])
+      // In order, since OpenLDAP cannot move its newest entry once that has children.
+      yield* ldap.addMany([sales, europe], { concurrency: 1 })
       yield* ldap.move(dn("Ann"), "cn=Ann", sales)
       yield* ldap.move(sales, "ou=trade", europe)
       expect(yield* seen(`cn=Ann,ou=trade,${europe.dn}`)).toMatchObject({ cn: ["Ann"] })
