@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { Control, Ldap } from "effect-ldap"
+import { Control, Entry, Ldap } from "effect-ldap"
 import {
   anonymous,
   connect,
@@ -15,6 +15,7 @@ import { defaultSeed } from "../support/slapd.js"
 
 const ldif = defaultSeed + peopleLdif(1200)
 const filter = "(sn=Crowd)"
+const controls = [Control.sort({ attribute: "cn", rule: "caseIgnoreOrderingMatch" })]
 
 describe("on a server that limits each page to 50", () => {
   const slapd = sharedSlapd({ ldif, sizeLimit: "size.soft=50 size.hard=50 size.prtotal=unlimited" })
@@ -67,7 +68,6 @@ describe("on a server that limits each page to 50", () => {
 it.scopedLive("never gives one sorted scan the entries of another", () =>
   Effect.gen(function* () {
     const ldap = yield* connect(yield* scopedSlapd({ ldif }), { pool: { max: 1 } })
-    const controls = [Control.sort({ attribute: "cn", rule: "caseIgnoreOrderingMatch" })]
     const scan = (prefix: string) => ldap.search({ filter: `(uid=${prefix}*)`, pageSize: 9, controls })
     const [twos, threes] = yield* Effect.all([scan("p2"), scan("p3")], { concurrency: 2 })
     expect(
@@ -76,6 +76,17 @@ it.scopedLive("never gives one sorted scan the entries of another", () =>
       ["p2", 111],
       ["p3", 111]
     ])
+  })
+)
+
+it.scopedLive("reads a sorted list to its end, though OpenLDAP may still be busy with the page before", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(yield* scopedSlapd({ ldif }))
+    const sorted = Array.from({ length: 1200 }, (_, n) => `Person ${n}`).sort()
+    for (let round = 0; round < 3; round++) {
+      const entries = yield* ldap.search({ filter, pageSize: 1, controls })
+      expect(entries.flatMap(Entry.values("cn"))).toEqual(sorted)
+    }
   })
 )
 
@@ -121,6 +132,39 @@ describe("on servers that page in their own way", () => {
         reply.page(page < 2 ? String(page + 1) : "")
       })
       expect(dnsOf(yield* ldap.search())).toEqual(["cn=0,dc=x", "cn=2,dc=x"])
+    })
+  )
+
+  it.scopedLive("asks again for each sorted page that is refused as busy", () =>
+    Effect.gen(function* () {
+      let asked = 0
+      const ldap = yield* searching(({ paging }, reply) => {
+        if (++asked % 3 !== 0) return reply.result({ code: 51 })
+        const page = Number(paging!.cookie.toString())
+        reply.entry(`cn=${page},dc=x`)
+        reply.page(page < 7 ? String(page + 1) : "")
+      })
+      const all = Array.from({ length: 8 }, (_, page) => `cn=${page},dc=x`)
+      expect(dnsOf(yield* ldap.search({ controls }))).toEqual(all)
+      expect(dnsOf(yield* Stream.runCollect(ldap.searchStream({ controls })))).toEqual(all)
+    })
+  )
+
+  it.scopedLive.each([
+    { when: "it lasts", options: { controls }, requests: 11 },
+    { when: "it lasts, and the caller pages", options: { controls: [...controls, Control.paging(5)] }, requests: 11 },
+    { when: "nothing is sorted", options: {}, requests: 1 },
+    { when: "a part of the page has come", options: { controls }, partial: true, requests: 1 }
+  ])("fails with Busy when $when", ({ options, partial, requests }) =>
+    Effect.gen(function* () {
+      let asked = 0
+      const ldap = yield* searching((_, reply) => {
+        asked++
+        if (partial) reply.entry("cn=a,dc=x")
+        reply.result({ code: 51 })
+      })
+      const error = yield* Effect.flip(ldap.search({ ...options, timeout: "30 seconds" }))
+      expect([error._tag, asked]).toEqual(["Busy", requests])
     })
   )
 

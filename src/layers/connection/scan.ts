@@ -26,6 +26,9 @@ const readAhead = { entries: 1000, bytes: 4 * 2 ** 20 }
 const chunkSize = 100
 const stoppedMillis = 1000
 
+/** How often a sorted page is asked for again, after pauses that double from 1 ms: about a second in all. */
+const mostBusyRetries = 10
+
 /** One search, page after page, on one connection. */
 export class Scan extends Conversation {
   readonly prefer: Claim["prefer"]
@@ -45,6 +48,9 @@ export class Scan extends Conversation {
   private pageSize: number
   private cookie: Uint8Array | undefined
   private nextPageDue = false
+  private pageHasBegun = false
+  private busyRetries = 0
+  private busyTimer: NodeJS.Timeout | undefined
 
   constructor(
     call: Call,
@@ -90,12 +96,12 @@ export class Scan extends Conversation {
 
   override stop(): void {
     const { link } = this
+    clearTimeout(this.busyTimer)
     if (!this.isOver && link) {
       const cutOff = this.pageSize > 0 && (this.cookie !== undefined || this.ticket?.sent === true)
       if (cutOff) link.spoiled = true
       // OpenLDAP keeps a sorted list, of which it has few, until its connection closes.
-      const { controls } = this.query.options
-      if (controls.some(({ oid }) => oid === Oid.virtualListView || (cutOff && oid === Oid.sort))) link.retiring = true
+      if (this.carries(Oid.virtualListView) || (cutOff && this.carries(Oid.sort))) link.retiring = true
     }
     super.stop()
   }
@@ -103,6 +109,7 @@ export class Scan extends Conversation {
   onPart(part: Part): void {
     const { session } = this.link!
     this.progressAt = session.heardAt
+    this.pageHasBegun = true
     if (part.kind === "reference") this.references.push(part.urls)
     if (part.kind !== "entry") return
 
@@ -131,7 +138,9 @@ export class Scan extends Conversation {
     if (isFirstAnswer && this.fallBack(result)) return this.requestPage()
     if (result.code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
 
-    this.cookie = undefined
+    // A busy server keeps its list, so the cookie still stands.
+    if (result.code !== resultTable.Busy.code) this.cookie = undefined
+    else if (this.askAgainForSortedPage()) return
     if (result.code === resultTable.SizeLimitExceeded.code && this.isAtLimit) return this.finish(true)
     this.fail(errorForResult(detailsOf({ operation: "search", dn: this.fields.base }, result)) as SearchError)
   }
@@ -144,6 +153,19 @@ export class Scan extends Conversation {
   private get isAtLimit(): boolean {
     const { sizeLimit } = this.fields
     return sizeLimit > 0 && this.count >= sizeLimit
+  }
+
+  private carries(control: string): boolean {
+    return this.query.options.controls.some(({ oid }) => oid === control)
+  }
+
+  /** OpenLDAP answers a sorted page before it lets go of the list, so a prompt request for the next can find it busy. */
+  private askAgainForSortedPage(): boolean {
+    // A list view is refused for the lists that its connection holds, so `searchPage` tries it on another.
+    const mayPass = this.carries(Oid.sort) && !this.carries(Oid.virtualListView)
+    if (!mayPass || this.pageHasBegun || this.busyRetries === mostBusyRetries) return false
+    this.busyTimer = setTimeout(() => this.requestPage(), 2 ** this.busyRetries++)
+    return true
   }
 
   private fallBack(result: Result): boolean {
@@ -169,6 +191,7 @@ export class Scan extends Conversation {
     // An empty page is progress only with a new cookie, so that a server that goes in circles times out.
     if (!this.cookie || Buffer.compare(cookie, this.cookie) !== 0) this.progressAt = performance.now()
     this.cookie = cookie
+    this.busyRetries = 0
     if (this.isWaitingForConsumer) this.nextPageDue = true
     else this.requestPage()
   }
@@ -177,6 +200,7 @@ export class Scan extends Conversation {
     const { fields } = this
     const { options } = this.query
     this.nextPageDue = false
+    this.pageHasBegun = false
     if (this.pageSize === 0) return this.send(Requests.search(fields), options.controls)
     // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.
     const size = fields.sizeLimit === 0 ? this.pageSize : Math.min(this.pageSize, fields.sizeLimit - this.count + 1)
