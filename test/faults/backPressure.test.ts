@@ -43,16 +43,13 @@ tidyTest("a slow consumer is not read into memory because another scan waits its
   Effect.gen(function* () {
     const relay = yield* watchedRelay(slapd.port)
     const ldap = yield* connect(slapd, { url: relay.url, pool: { max: 1 } })
-    let seen = 0
-    const slowly = () =>
-      Effect.delay(
-        Effect.sync(() => seen++),
-        "20 millis"
-      )
-    const first = yield* Effect.fork(Stream.runForEach(ldap.searchStream({ ...crowd, pageSize: 16 }), slowly))
-    yield* until(() => seen > 0)
+    let chunks = 0
+    // One pause for each chunk, well under the second after which a consumer counts as stopped.
+    const slowly = () => Effect.suspend(() => (chunks++, Effect.sleep("300 millis")))
+    const first = yield* Effect.fork(Stream.runForEachChunk(ldap.searchStream({ ...crowd, pageSize: 4 }), slowly))
+    yield* until(() => chunks > 0)
     const second = yield* Effect.fork(Stream.runDrain(ldap.searchStream({ filter: "(uid=alice)" })))
-    yield* until(() => seen > 80)
+    yield* until(() => chunks > 5 || first.unsafePoll() !== null)
     const read = relay.bytesToClient
     yield* Fiber.interrupt(first)
     yield* Fiber.join(second)
