@@ -1,16 +1,29 @@
 import js from "@eslint/js"
 import ts from "typescript-eslint"
 
-// A folder may import from its own rank and from those below it, never from one above.
+// A folder may import from the ranks below its own, and within its rank only as `sideways` allows.
 const ranks = [
-  ["testing"],
+  ["cli", "testing"],
   ["layers"],
-  ["ad", "sync"],
+  ["express", "batch", "watch"],
+  ["accounts", "ad", "sync"],
+  ["client"],
   ["services"],
-  ["ldif", "schema"],
+  ["schema", "ldif", "csv"],
   ["protocol"],
   ["model"],
-  ["errors"]
+  ["errors"],
+  ["compat"]
+]
+const sideways = { express: ["batch"], accounts: ["ad"], schema: ["ldif"] }
+const writtenAgainstServices = ["accounts", "ad", "sync"]
+
+const forbidden = (folder, rank) => [
+  ...ranks
+    .slice(0, rank + 1)
+    .flat()
+    .filter((other) => other !== folder && !sideways[folder]?.includes(other)),
+  ...(writtenAgainstServices.includes(folder) ? ["client"] : [])
 ]
 
 const barrels = ["effect", "@effect/platform", "effect-ldap"].map((name) => ({
@@ -28,13 +41,7 @@ const layering = ranks.flatMap((folders, rank) =>
           paths: barrels,
           patterns: [
             {
-              regex: `^(\\.\\./)+(${[
-                "index\\.js$",
-                ...ranks
-                  .slice(0, rank)
-                  .flat()
-                  .map((above) => `${above}/`)
-              ].join("|")})`,
+              regex: `^(\\.\\./)+(index\\.js$|(${forbidden(folder, rank).join("|")})/)`,
               message: "Imports point down the layout, never up."
             },
             ...(folder === "protocol" ? [{ regex: "^@?effect/", message: "protocol/ stays free of Effect." }] : [])

@@ -52,6 +52,6 @@ export * from "./services/watch.js"
 /** The layers that provide the services. */
 export * as Ldap from "./layers/Ldap.js"
 /** Metrics for latency, errors, requests in flight and connections. */
-export * as LdapMetrics from "./layers/LdapMetrics.js"
+export * as LdapMetrics from "./client/LdapMetrics.js"
 /** SASL mechanisms, for the `sasl` option. */
-export * as Sasl from "./layers/Sasl.js"
+export * as Sasl from "./client/connect/Sasl.js"

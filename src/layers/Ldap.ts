@@ -11,11 +11,11 @@ import type { ConnectError } from "../services/errors.js"
 import { ExpressConfig, type ExpressConfigService, type ExpressOptions } from "../services/ExpressConfig.js"
 import { LdapConnection } from "../services/LdapConnection.js"
 import { LdapExpress, type LdapExpressService } from "../services/LdapExpress.js"
-import { makeConnection } from "./connection/make.js"
+import { makeConnection } from "./connection.js"
 import { environment } from "./environment.js"
-import { toExpressConfig } from "./express/config.js"
-import { makeExpress } from "./express/make.js"
-import { validating } from "./validate.js"
+import { toExpressConfig } from "../express/config.js"
+import { makeExpress } from "../express/make.js"
+import { validating } from "../model/validate.js"
 
 /** All the options, in one flat object. */
 export interface Options extends ConnectionOptions, ExpressOptions {}

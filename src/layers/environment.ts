@@ -1,7 +1,7 @@
 import * as Config from "effect/Config"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
-import { searchMatches, searchOperators } from "./express/config.js"
+import { searchMatches, searchOperators } from "../express/config.js"
 
 const list = (name: string): Config.Config<ReadonlyArray<string>> =>
   Config.map(Config.string(name), (text) => text.split(/[\s,]+/).filter((item) => item !== ""))

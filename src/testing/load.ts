@@ -1,6 +1,6 @@
 import * as Redacted from "effect/Redacted"
 import { quote } from "../errors/attempt.js"
-import { raise, refuse } from "../layers/validate.js"
+import { raise, refuse } from "../model/validate.js"
 import type { LdifRecord } from "../ldif/records.js"
 import { checkDn } from "../model/checks.js"
 import type { DirectorySchema } from "../schema/schemaValue.js"

@@ -1,6 +1,6 @@
 import type { Operation } from "../../errors/attempt.js"
 import { type ResultName, resultTable } from "../../errors/resultTable.js"
-import { integer, oneOf, refuse } from "../../layers/validate.js"
+import { integer, oneOf, refuse } from "../../model/validate.js"
 import type { Directory } from "../store/directory.js"
 import type { Request } from "./readRequest.js"
 

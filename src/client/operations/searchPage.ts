@@ -1,0 +1,73 @@
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schedule from "effect/Schedule"
+import { errorForResult } from "../../errors/byOperation.js"
+import { resultTable } from "../../errors/resultTable.js"
+import { ProtocolViolation } from "../../errors/transport.js"
+import * as Control from "../../model/Control.js"
+import { toControls } from "../../model/controlValue.js"
+import { Oid } from "../../model/oids.js"
+import type { SearchError } from "../../services/errors.js"
+import type { Page, PageSelection, SearchOptions, SearchResult } from "../../services/requests.js"
+import { onLiveClock } from "../liveClock.js"
+import { attributeNames, integer, refuse } from "../../model/validate.js"
+import type { Route } from "./route.js"
+import { checkedSearch, search } from "./search.js"
+
+const toPage = (
+  dn: string,
+  offset: number,
+  { entries, controls }: Pick<SearchResult, "entries" | "controls">
+): Effect.Effect<Page, SearchError> =>
+  Effect.gen(function* () {
+    const view = Option.getOrUndefined(yield* Control.virtualListViewResult(controls))
+    if (view === undefined) {
+      // OpenLDAP leaves the control out when nothing matches.
+      if (entries.length === 0) return { entries, total: 0 }
+      return yield* new ProtocolViolation({ operation: "search", dn, reason: "the list view control is missing" })
+    }
+    // Past the end a server gives the last entry, or an error.
+    if (offset > view.total) return { entries: [], total: view.total }
+    if (view.code === 0) return { entries, total: view.total }
+    return yield* errorForResult({ operation: "search", dn, code: view.code, controls }) as SearchError
+  })
+
+/** OpenLDAP gives 77 for an offset out of range, as an early draft had it. */
+const outOfRange: ReadonlyArray<number> = [resultTable.OffsetRangeError.code, resultTable.VirtualListViewError.code, 77]
+
+/** OpenLDAP sorts only a few lists at a time, and lets go of one a moment after its connection has closed. */
+const whileSortsAreBusy = (): Schedule.Schedule<unknown, SearchError> =>
+  Schedule.exponential(10).pipe(
+    Schedule.jittered,
+    Schedule.intersect(Schedule.recurs(7)),
+    Schedule.whileInput((error: SearchError) => error._tag === "Busy")
+  )
+
+export const searchPage = (
+  route: Route,
+  { sortBy, page, pageSize, ...options }: Omit<SearchOptions, "pageSize"> & PageSelection
+): Effect.Effect<Page, SearchError> =>
+  checkedSearch(() => {
+    if (!Array.isArray(sortBy) || sortBy.length === 0)
+      refuse("sortBy", "a page needs at least one attribute to sort by")
+    attributeNames(
+      "sortBy",
+      sortBy.map((key) => (typeof key === "string" ? key : key?.attribute))
+    )
+    const size = integer("pageSize", pageSize, 1)
+    const offset = (integer("page", page, 1, Math.floor(0x7fffffff / size)) - 1) * size + 1
+    const view = Control.virtualListView({ offset, after: size - 1 })
+    const controls = [...(options.controls ?? []), Control.sort(...sortBy), view]
+    const attempt = search(route, { ...options, controls })
+    return onLiveClock(Effect.retry(attempt, whileSortsAreBusy())).pipe(
+      Effect.matchEffect({
+        onSuccess: (result) => toPage(options.base, offset, result),
+        onFailure: (error) =>
+          "code" in error &&
+          outOfRange.includes(error.code) &&
+          error.controls.some(({ oid }) => oid === Oid.virtualListViewResult)
+            ? toPage(options.base, offset, { entries: [], controls: toControls(error.controls) })
+            : Effect.fail(error)
+      })
+    )
+  })

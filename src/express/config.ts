@@ -1,0 +1,36 @@
+import { checkDn } from "../model/checks.js"
+import { resolveFilter } from "../model/filter/input.js"
+import type { ExpressConfigService, ExpressOptions } from "../services/ExpressConfig.js"
+import {
+  attributeNames,
+  attributeSelectors,
+  oneOf,
+  orRaise,
+  raise,
+  refuse,
+  refuseMisspelled
+} from "../model/validate.js"
+import { checkLoginTemplate } from "./loginTemplate.js"
+
+export const searchOperators = ["or", "and"] as const
+export const searchMatches = ["approx", "substring", "exact"] as const
+
+/** Throws InvalidConfig, InvalidDn or InvalidFilter. */
+export const toExpressConfig = (options: ExpressOptions): ExpressConfigService => {
+  refuseMisspelled(options, ["base", "searchAttributes", "sortBy", "loginAttributes", "loginFilter", "loginTemplate"])
+  const { base, loginAttributes, loginFilter, loginTemplate } = options
+  if (typeof base !== "string") refuse("base", "it is required, as the DN at which searches start")
+  raise(checkDn(base))
+  return {
+    base,
+    searchAttributes: attributeNames("searchAttributes", options.searchAttributes ?? []),
+    searchOperator: oneOf("searchOperator", options.searchOperator ?? "or", searchOperators),
+    searchMatch: oneOf("searchMatch", options.searchMatch ?? "approx", searchMatches),
+    extraAttributes: attributeSelectors("extraAttributes", options.extraAttributes ?? []),
+    onlyAttributes: attributeSelectors("onlyAttributes", options.onlyAttributes ?? []),
+    sortBy: attributeNames("sortBy", options.sortBy ?? []),
+    loginAttributes: loginAttributes && attributeNames("loginAttributes", loginAttributes),
+    loginFilter: loginFilter === undefined ? undefined : orRaise(resolveFilter(loginFilter)),
+    loginTemplate: loginTemplate === undefined ? undefined : checkLoginTemplate(loginTemplate)
+  }
+}

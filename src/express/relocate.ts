@@ -1,0 +1,127 @@
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import type { InvalidDn } from "../errors/input.js"
+import { NoSuchObject } from "../errors/results.js"
+import { type Attribute, sameName } from "../model/attribute.js"
+import { checkRdn } from "../model/checks.js"
+import * as Dn from "../model/Dn.js"
+import { shortName } from "../model/dnKey.js"
+import { isExtendedDn } from "../model/dnSyntax.js"
+import { applyEdit } from "../model/edits.js"
+import type * as Entry from "../model/Entry.js"
+import { EntryValue, internals } from "../model/entryValue.js"
+import { userAttributes } from "../model/operational.js"
+import type { SearchError } from "../services/errors.js"
+import type { ExpressConfigService } from "../services/ExpressConfig.js"
+import type { LdapConnectionService } from "../services/LdapConnection.js"
+import type { LdapExpressService, Target } from "../services/LdapExpress.js"
+import { dnOf, validating } from "../model/validate.js"
+import type { Searches } from "./search.js"
+
+const rdnOf = (dn: string): Dn.Rdn => Either.getOrUndefined(Dn.parse(dn))?.rdns[0] ?? []
+
+const withRdnValues = (
+  attributes: ReadonlyArray<Attribute>,
+  dropped: Dn.Rdn,
+  added: Dn.Rdn
+): ReadonlyArray<Attribute> => {
+  const edit =
+    (operation: "add" | "delete") =>
+    (held: ReadonlyArray<Attribute>, { attribute, value }: Dn.RdnPart): ReadonlyArray<Attribute> => {
+      const spelled = held.find(({ name }) => shortName(name) === shortName(attribute))?.name ?? attribute
+      return applyEdit(held, { operation, attribute: spelled, values: [value] })
+    }
+  // The new value may be there already, in another case.
+  return added.reduce(edit("add"), [...dropped, ...added].reduce(edit("delete"), attributes))
+}
+
+const uniqueInDomain = ["sAMAccountName", "userPrincipalName", "servicePrincipalName"]
+
+/** Active Directory lets no two entries share an account name. Unless one was set for the copy, it makes one up. */
+const copiedAttributes = (entry: Entry.Entry): ReadonlyArray<Attribute> => {
+  const { origin, edits } = internals(entry)
+  const isInherited = (name: string): boolean =>
+    origin === "server" && !edits.some(({ attribute }) => sameName(attribute, name))
+  return userAttributes(entry).filter(
+    ({ name }) => !uniqueInDomain.some((unique) => sameName(unique, name) && isInherited(name))
+  )
+}
+
+const newDn = (dn: string, newRdn: string, newParent: string | undefined): string => {
+  const parent = newParent ?? Option.getOrElse(Dn.parent(dn), () => "")
+  return parent === "" ? newRdn : `${newRdn},${parent}`
+}
+
+const withEditsOf = (target: Target, entry: Entry.Entry): Entry.Entry =>
+  typeof target === "string"
+    ? entry
+    : internals(target).edits.reduce((sofar, edit) => sofar.edited(edit), internals(entry))
+
+export const makeRelocations = (
+  connection: LdapConnectionService,
+  config: ExpressConfigService,
+  get: Searches["get"]
+): Pick<LdapExpressService, "rename" | "move" | "copy"> => {
+  /** The write has happened, so a read that fails must not make it look as if it had not. */
+  const readBack = (target: Target, expected: Entry.Entry): Effect.Effect<Entry.Entry> => {
+    const held = typeof target === "string" ? [] : internals(target).original.map(({ name }) => name)
+    return get(expected.dn, { consistent: true, extraAttributes: [...config.extraAttributes, ...held] }).pipe(
+      Effect.flatten,
+      // In a transaction it would read whatever had the name before.
+      Effect.unlessEffect(connection.inTransaction),
+      Effect.flatten,
+      Effect.orElseSucceed(() => expected)
+    )
+  }
+
+  /** Samba renames by plain DN alone. If `<GUID=…>` cannot be resolved, the write is sent with it and says why. */
+  const plainDn = (dn: string): Effect.Effect<string> =>
+    isExtendedDn(dn)
+      ? get(dn, { attributes: [], consistent: true }).pipe(
+          Effect.flatten,
+          Effect.match({ onFailure: () => dn, onSuccess: (entry) => entry.dn })
+        )
+      : Effect.succeed(dn)
+
+  const names = (target: Target, parent: Target | undefined): Effect.Effect<[string, string | undefined], InvalidDn> =>
+    validating<InvalidDn>()(() =>
+      Effect.all([plainDn(dnOf(target)), parent === undefined ? Effect.succeed(undefined) : plainDn(dnOf(parent))])
+    )
+
+  const move: LdapExpressService["move"] = (target, newRdn, parentTarget) =>
+    Effect.gen(function* () {
+      const [dn, newParent] = yield* names(target, parentTarget)
+      yield* connection.modifyDn(dn, newRdn, { newParent })
+      const known = typeof target === "string" ? [] : internals(target).original
+      const attributes = withRdnValues(known, rdnOf(dn), rdnOf(newRdn))
+      const expected = new EntryValue(isExtendedDn(dn) ? dn : newDn(dn, newRdn, newParent), attributes, "server")
+      return withEditsOf(target, yield* readBack(target, expected))
+    })
+
+  /** An entry from a search may hold only some of its attributes, so it is read again whole. */
+  const source = (target: Target, dn: string): Effect.Effect<Entry.Entry, SearchError> =>
+    typeof target !== "string" && internals(target).origin !== "server"
+      ? Effect.succeed(target)
+      : Effect.flatMap(connection.search({ base: dn, scope: "base", consistent: true }), ({ entries: [entry] }) =>
+          entry ? Effect.succeed(withEditsOf(target, entry)) : new NoSuchObject({ operation: "search", dn })
+        )
+
+  const copy: LdapExpressService["copy"] = (target, newRdn, parentTarget) =>
+    Effect.gen(function* () {
+      yield* checkRdn(newRdn) ?? Effect.void
+      const [dn, newParent] = yield* names(target, parentTarget)
+      const original = yield* source(target, dn)
+      const added = rdnOf(newRdn)
+      // An old naming attribute that the new name does not use keeps its value: the entry's class may require it.
+      const dropped = rdnOf(original.dn).filter((old) =>
+        added.some((part) => shortName(part.attribute) === shortName(old.attribute))
+      )
+      const attributes = withRdnValues(copiedAttributes(original), dropped, added)
+      const at = newDn(original.dn, newRdn, newParent)
+      yield* connection.add(new EntryValue(at, attributes, "code"))
+      return yield* readBack(target, new EntryValue(at, attributes, "server"))
+    })
+
+  return { rename: (target, newRdn) => move(target, newRdn), move, copy }
+}

@@ -1,0 +1,158 @@
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Stream from "effect/Stream"
+import { quote } from "../errors/attempt.js"
+import type { InvalidConfig, InvalidEntry, InvalidFilter } from "../errors/input.js"
+import type { DecodeFailed } from "../errors/schema.js"
+import { typeKey } from "../model/attribute.js"
+import * as Entry from "../model/Entry.js"
+import { spellingAs } from "../schema/aliases.js"
+import { bindingsOf } from "../schema/binding.js"
+import { decodeEntry } from "../schema/decode.js"
+import { encodeEdit } from "../schema/edit.js"
+import { encodeEntry } from "../schema/encode.js"
+import { inAttributeTerms, modelFilter } from "../schema/modelFilter.js"
+import type { Model, Type } from "../schema/modelTypes.js"
+import type { BatchResult } from "../services/batch.js"
+import type { GetError, SearchError } from "../services/errors.js"
+import type { ExpressSearchOptions, LdapExpressService } from "../services/LdapExpress.js"
+import type { TypedLdap, TypedSearchOptions } from "../services/typed.js"
+import { queryFilter, toOptions } from "./defaults.js"
+import { orRaise, refuse, validating } from "../model/validate.js"
+
+type Entries = ReadonlyArray<Entry.Entry>
+
+const checked = validating<InvalidConfig | InvalidFilter>()
+
+/** No batch will send this. It stands in for an item that did not encode, so `stopOnError` and `onProgress` count it. */
+const unsendable = ({ dn }: InvalidEntry): Entry.Entry => Entry.make(dn, { "": "" })
+
+/** Runs a batch of entries, and gives its result in terms of the items that they were made from. */
+const encodedBatch = <A, E>(
+  items: Iterable<A>,
+  encode: (item: A) => Either.Either<Entry.Entry, InvalidEntry>,
+  run: (entries: Entries) => Effect.Effect<BatchResult<Entry.Entry, E>>
+): Effect.Effect<BatchResult<A, E | InvalidEntry>> =>
+  Effect.suspend(() => {
+    const rows = (Predicate.isIterable(items) ? [...items] : [items as A]).map((item) => {
+      const encoded = encode(item)
+      const refusal = Either.isLeft(encoded) ? encoded.left : undefined
+      return { item, refusal, entry: Either.getOrElse(encoded, unsendable) }
+    })
+    return Effect.map(run(rows.map(({ entry }) => entry)), ({ failures }) => {
+      const errors = new Map(failures.map(({ error, item }) => [item, error]))
+      return {
+        successes: rows.filter(({ entry }) => !errors.has(entry)).map(({ item }) => item),
+        failures: rows.flatMap(({ entry, item, refusal }) => {
+          const error = refusal ?? errors.get(entry)
+          return error === undefined ? [] : [{ item, error }]
+        })
+      }
+    })
+  })
+
+export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): TypedLdap<M> => {
+  const bindings = bindingsOf(model)
+  const attributes = [...bindings.values()].map(({ attribute }) => attribute)
+  const expected = new Set([...attributes, ...ldap.config.sortBy].map(typeKey))
+
+  const sortAttributes = (names: ReadonlyArray<string>): ReadonlyArray<string> =>
+    Array.isArray(names)
+      ? names.map(
+          (name) => bindings.get(name)?.attribute ?? refuse("sortBy", `the model has no field ${quote(`${name}`)}`)
+        )
+      : refuse("sortBy", "expected an array of field names")
+
+  /** Throws InvalidConfig and InvalidFilter. */
+  const untyped = (given: string | TypedSearchOptions<M> | undefined): ExpressSearchOptions => {
+    const options = toOptions(given)
+    const { filter, query, sortBy } = options
+    const narrowing = Predicate.isNotNullable(filter)
+      ? [orRaise(inAttributeTerms(model, filter))]
+      : query === undefined
+        ? []
+        : [queryFilter(ldap.config, options, query)]
+    return { ...options, attributes, filter: modelFilter(model, narrowing), sortBy: sortBy && sortAttributes(sortBy) }
+  }
+
+  /** A server answers with its own name for an attribute. Only then is the schema read, to tell which was meant. */
+  const asAsked = (entries: Entries): Effect.Effect<Entries, GetError> => {
+    if (entries.every((entry) => entry.attributes.every(({ name }) => expected.has(typeKey(name))))) {
+      return Effect.succeed(entries)
+    }
+    return ldap.connection.schema.pipe(
+      Effect.map((schema) => entries.map(spellingAs(schema, attributes))),
+      Effect.catchTag("InvalidSchema", "NoSuchObject", "InsufficientAccessRights", () => Effect.succeed(entries))
+    )
+  }
+
+  /** The values, up to the first failure that the caller does not handle. */
+  const decodeAll = (entries: Entries, options: string | TypedSearchOptions<M> | undefined) =>
+    Effect.gen(function* () {
+      const onInvalid = typeof options === "object" ? options.onInvalid : undefined
+      const values: Array<Type<M>> = []
+      for (const entry of yield* asAsked(entries)) {
+        const decoded = decodeEntry(model, entry)
+        if (Either.isRight(decoded)) values.push(decoded.right)
+        else if (onInvalid === undefined) return { values, failure: decoded.left }
+        else {
+          const returned = onInvalid(decoded.left)
+          if (Effect.isEffect(returned)) yield* returned as Effect.Effect<unknown>
+        }
+      }
+      return { values, failure: undefined }
+    })
+
+  const decodeOrFail = (entries: Entries, options?: string | TypedSearchOptions<M>) =>
+    Effect.flatMap(decodeAll(entries, options), ({ failure, values }) => failure ?? Effect.succeed(values))
+
+  const decodeFirst = (entries: Entries) => Effect.map(decodeOrFail(entries), Option.fromIterable)
+
+  return {
+    search: (options) =>
+      Effect.flatMap(
+        checked(() => ldap.search(untyped(options))),
+        (entries) => decodeOrFail(entries, options)
+      ),
+
+    searchStream: (options) =>
+      Stream.unwrap(checked(() => Effect.succeed(ldap.searchStream(untyped(options))))).pipe(
+        Stream.chunks,
+        Stream.mapEffect((entries) => decodeAll(Chunk.toReadonlyArray(entries), options)),
+        Stream.flatMap(({ failure, values }): Stream.Stream<Type<M>, SearchError | DecodeFailed> => {
+          const decoded = Stream.fromChunk(Chunk.unsafeFromArray(values))
+          return failure ? Stream.concat(decoded, Stream.fail(failure)) : decoded
+        })
+      ),
+
+    findOne: (options) =>
+      Effect.flatMap(
+        checked(() => ldap.findOne(untyped(options))),
+        (found) => decodeFirst(Option.toArray(found))
+      ),
+
+    get: (dn, options) =>
+      checked(() => ldap.connection.search({ ...untyped(options), base: dn, scope: "base" })).pipe(
+        Effect.map(({ entries }) => entries),
+        Effect.catchTag("NoSuchObject", () => Effect.succeed([])),
+        Effect.flatMap(decodeFirst)
+      ),
+
+    addMany: (values, options) =>
+      encodedBatch(
+        values,
+        (value) => encodeEntry(model, value),
+        (entries) => ldap.addMany(entries, options)
+      ),
+
+    update: (edits, options) =>
+      encodedBatch(
+        edits,
+        (edit) => encodeEdit(model, edit),
+        (entries) => ldap.update(entries, options)
+      )
+  }
+}

@@ -1,0 +1,107 @@
+import * as Effect from "effect/Effect"
+import { CheckpointFailed } from "../errors/watch.js"
+import type { SearchFields } from "../protocol/requests.js"
+import type { WatchCheckpoint } from "../services/watch.js"
+import { encodeCookie, encodeToken } from "./cookie.js"
+import type { Extent, JournalRecord, Snapshot } from "./journal.js"
+import { type Ledger, type Position, stepsBetween } from "./ledger.js"
+
+/** What one record counts for, in steps. It bounds the number of keys, and so the time that a start takes. */
+const recordWeight = 50
+const leastJournalWeight = 1000
+
+/** Writes the journal. A snapshot is due once the journal outweighs it, so its cost for each event is constant. */
+export class Checkpoint {
+  private readonly lock = Effect.unsafeMakeSemaphore(1)
+  private finished: Position
+  private announced: Position
+  /** A run begins with a snapshot, which replaces the doubtful steps of the last run by its own. */
+  private weight = Infinity
+  private isClosed = false
+
+  constructor(
+    private readonly options: WatchCheckpoint,
+    private readonly search: SearchFields,
+    private readonly ledger: Ledger,
+    private extent: Extent | undefined
+  ) {
+    this.finished = this.announced = ledger.position
+  }
+
+  /**
+   * Notes events before they are delivered. Otherwise an entry that was added just before a crash, and deleted before
+   * the next run, would be on no record and stay with the consumer for good.
+   */
+  announce(position: Position): Effect.Effect<void, CheckpointFailed> {
+    return this.exclusively(() =>
+      position.mark === this.announced.mark && this.weight < Infinity ? Effect.void : this.save(this.finished, position)
+    )
+  }
+
+  commit(position: Position): Effect.Effect<void, CheckpointFailed> {
+    return this.exclusively(() => {
+      const { sequence, mark, token } = this.finished
+      const isNews = position.sequence > sequence && (position.mark !== mark || position.token !== token)
+      return isNews ? this.save(position, this.announced) : Effect.void
+    })
+  }
+
+  /** Its keys may belong to a later watch from now on, so a late commit does nothing, and its events come again. */
+  get close(): Effect.Effect<void> {
+    return this.exclusively(() => Effect.sync(() => void (this.isClosed = true)))
+  }
+
+  private exclusively<E>(work: () => Effect.Effect<void, E>): Effect.Effect<void, E> {
+    return this.lock.withPermits(1)(
+      Effect.uninterruptible(Effect.suspend(() => (this.isClosed ? Effect.void : work())))
+    )
+  }
+
+  private save(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
+    const isSnapshotDue = this.weight > Math.max(leastJournalWeight, this.ledger.entries.size)
+    return Effect.map(isSnapshotDue ? this.snapshot(finished, announced) : this.append(finished, announced), () => {
+      this.finished = finished
+      this.announced = announced
+    })
+  }
+
+  private append(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
+    const extent = this.extent!
+    const record: JournalRecord = {
+      generation: extent.generation,
+      steps: stepsBetween(this.announced.mark, announced.mark),
+      finished: finished.mark.count - this.finished.mark.count,
+      token: encodeToken(finished.token)
+    }
+    return Effect.map(this.set(extent.records, record), () => {
+      this.extent = { ...extent, records: extent.records + 1 }
+      this.weight += recordWeight + record.steps.length
+    })
+  }
+
+  private snapshot(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
+    const { store, key } = this.options
+    const old = this.extent
+    const slot = old?.slot === "a" ? "b" : "a"
+    const snapshot: Snapshot = {
+      generation: (old?.generation ?? 0) + 1,
+      steps: stepsBetween(finished.mark, announced.mark),
+      cookie: encodeCookie(this.search, this.ledger.placeAt(finished))
+    }
+    return Effect.flatMap(this.set(slot, snapshot), () => {
+      this.extent = { slot, generation: snapshot.generation, records: 0 }
+      this.weight = 0
+      // What cannot be removed does no harm: it is of an older generation.
+      const obsolete = old ? [old.slot, ...Array(old.records).keys()] : []
+      return Effect.forEach(obsolete, (name) => Effect.ignore(store.remove(`${key}.${name}`)), { discard: true })
+    })
+  }
+
+  private set(name: string | number, value: Snapshot | JournalRecord): Effect.Effect<void, CheckpointFailed> {
+    const { store, key } = this.options
+    return Effect.mapError(
+      store.set(`${key}.${name}`, JSON.stringify(value)),
+      (cause) => new CheckpointFailed({ key, action: "write", cause })
+    )
+  }
+}

@@ -1,0 +1,107 @@
+// Users store these, so version 1 must open in every later release. docs/watch.md describes it.
+import * as Either from "effect/Either"
+import { gunzipSync, gzipSync } from "node:zlib"
+import { InvalidCookie } from "../errors/watch.js"
+import { nameKey } from "../model/attribute.js"
+import { dnKey } from "../model/dnKey.js"
+import { formatFilter } from "../model/filter/format.js"
+import { deepestFilter } from "../model/filter/node.js"
+import { parseFilter } from "../model/filter/parse.js"
+import type { SearchFields } from "../protocol/requests.js"
+
+/** Which directory a place belongs to. Replicas agree on it. */
+export interface Origin {
+  readonly protocol: "rfc4533" | "dirsync"
+  /** The id of the base entry, or empty if that cannot be read. */
+  readonly baseId: string
+}
+
+/** All that is needed to resume. */
+export interface Place extends Origin {
+  /** The server's own cookie. There is none during a reload. */
+  readonly token: Uint8Array | undefined
+  /** The DN under which each id was last reported. */
+  readonly entries: Map<string, string>
+}
+
+const prefix = "ldapwatch"
+const version = "1"
+
+export const encodeToken = (token: Uint8Array | undefined): string | null =>
+  token ? Buffer.from(token).toString("base64") : null
+
+export const decodeToken = (text: string | null): Uint8Array | undefined =>
+  text === null ? undefined : Buffer.from(text, "base64")
+
+export const encodeCookie = (search: SearchFields, { protocol, baseId, token, entries }: Place): string => {
+  const { base, scope, filter, attributes } = search
+  const body = JSON.stringify({
+    base,
+    scope,
+    filter: formatFilter(filter),
+    attributes,
+    protocol,
+    baseId,
+    token: encodeToken(token),
+    entries: [...entries]
+  })
+  return `${prefix}.${version}.${gzipSync(body, { level: 1 }).toString("base64url")}`
+}
+
+interface Body extends Origin {
+  readonly base: string
+  readonly scope: string
+  readonly filter: string
+  readonly attributes: ReadonlyArray<string>
+  readonly token: string | null
+  readonly entries: ReadonlyArray<readonly [string, string]>
+}
+
+const isTexts = (list: unknown): list is Array<string> =>
+  Array.isArray(list) && list.every((item) => typeof item === "string")
+
+const readBody = (text: string): Body | undefined => {
+  try {
+    const body: Body = JSON.parse(gunzipSync(Buffer.from(text, "base64url")).toString())
+    const isWhole =
+      isTexts([
+        body.base,
+        body.scope,
+        body.filter,
+        body.protocol,
+        body.baseId,
+        body.token === null ? "" : body.token
+      ]) &&
+      isTexts(body.attributes) &&
+      body.entries.every((pair) => isTexts(pair) && pair.length === 2)
+    return isWhole ? body : undefined
+  } catch {
+    return undefined
+  }
+}
+
+const selection = (attributes: ReadonlyArray<string>): string =>
+  attributes.length === 0 ? "*" : [...new Set(attributes.map(nameKey))].sort().join()
+
+/** The stored search is normalised on opening, so that a later release may spell it in another way. */
+const differingOption = (body: Body, search: SearchFields): string | undefined => {
+  if (dnKey(body.base) !== dnKey(search.base)) return "base"
+  if (body.scope !== search.scope) return "scope"
+  const filter = Either.getOrUndefined(parseFilter(body.filter, deepestFilter))
+  if (filter === undefined || formatFilter(filter) !== formatFilter(search.filter)) return "filter"
+  return selection(body.attributes) === selection(search.attributes) ? undefined : "attributes"
+}
+
+export const decodeCookie = (search: SearchFields, cookie: string): Either.Either<Place, InvalidCookie> => {
+  const invalid = (reason: string): Either.Either<never, InvalidCookie> =>
+    Either.left(new InvalidCookie({ base: search.base, reason }))
+  const [name, itsVersion, text = ""] = cookie.trim().split(".")
+  if (name !== prefix) return invalid("the cookie is not one that `watch` gave")
+  if (itsVersion !== version && /^\d+$/.test(itsVersion)) return invalid("the cookie is from a later release")
+  const body = itsVersion === version ? readBody(text) : undefined
+  if (body === undefined) return invalid("the cookie is damaged or cut short")
+  const option = differingOption(body, search)
+  if (option) return invalid(`the cookie is from a watch that differs in \`${option}\``)
+  const { protocol, baseId, token, entries } = body
+  return Either.right({ protocol, baseId, token: decodeToken(token), entries: new Map(entries) })
+}

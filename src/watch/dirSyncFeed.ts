@@ -1,0 +1,82 @@
+import * as Effect from "effect/Effect"
+import { describeCause } from "../errors/attempt.js"
+import { ProtocolViolation } from "../errors/transport.js"
+import { typeKey } from "../model/attribute.js"
+import * as Entry from "../model/Entry.js"
+import type { Filter } from "../model/filter/node.js"
+import type { SearchFields } from "../protocol/requests.js"
+import { dirSyncRequest, readDirSyncResult } from "../protocol/sync.js"
+import { search } from "../client/operations/search.js"
+import type { Identified, Reader, ReadFailure } from "./reader.js"
+
+interface Page {
+  readonly touched: ReadonlyArray<Identified>
+  readonly more: boolean
+  readonly token: Uint8Array
+}
+
+/** Between them these change with every add, rename and delete. */
+const structural = ["name", "isDeleted"]
+
+export const isTombstone = (entry: Entry.Entry): boolean => Entry.values(entry, "isDeleted")[0] === "TRUE"
+
+/** A match that names no attribute can depend on any. */
+export const attributesOf = (filter: Filter): Array<string> => {
+  if ("filters" in filter) return filter.filters.flatMap(attributesOf)
+  return filter._tag === "Not" ? attributesOf(filter.filter) : [typeKey(filter.attribute ?? "*")]
+}
+
+/** The attributes whose change can matter, or undefined for all. `memberOf` changes by a write to `member`. */
+const triggersOf = ({ attributes, filter }: SearchFields): ReadonlyArray<string> | undefined => {
+  const names = [...attributes.filter((name) => name !== "1.1").map(typeKey), ...attributesOf(filter)]
+  if (attributes.length === 0 || names.some((name) => /^[*+@]|^anr$/.test(name))) return undefined
+  return [...new Set([...structural, ...names.map((name) => (name === "memberof" ? "member" : name))])]
+}
+
+/** The DirSync searches of one naming context. */
+export class DirSyncFeed {
+  /** Whether deletes are known to be reported. Samba hides them even from some who may replicate. */
+  showsDeletes = false
+  private mayReplicate = true
+
+  constructor(
+    private readonly reader: Reader,
+    private readonly context: string
+  ) {}
+
+  /** A cookie for this moment. */
+  get present(): Effect.Effect<Uint8Array, ReadFailure> {
+    return Effect.gen(this, function* () {
+      let page = yield* this.page(undefined, structural)
+      while (page.more) page = yield* this.page(page.token, structural)
+      return page.token
+    })
+  }
+
+  changesSince(token: Uint8Array | undefined): Effect.Effect<Page, ReadFailure> {
+    return this.page(token, triggersOf(this.reader.search))
+  }
+
+  private page(
+    token: Uint8Array | undefined,
+    attributes: ReadonlyArray<string> | undefined
+  ): Effect.Effect<Page, ReadFailure> {
+    return Effect.gen(this, function* () {
+      const { reader, context: base } = this
+      const ask = Effect.suspend(() =>
+        search(reader.route, { base, attributes, controls: [dirSyncRequest(token, !this.mayReplicate)] })
+      )
+      const { entries, controls } = yield* Effect.catchTag(ask, "InsufficientAccessRights", () => {
+        this.mayReplicate = false
+        return ask
+      })
+      const result = yield* Effect.try({
+        try: () => readDirSyncResult(controls),
+        catch: (cause) => new ProtocolViolation({ operation: "search", dn: base, reason: describeCause(cause) })
+      })
+      this.showsDeletes = this.mayReplicate && (this.showsDeletes || entries.some(isTombstone))
+      // An entry whose GUID is hidden cannot be one that is watched.
+      return { ...result, touched: yield* reader.identify(entries.filter(Entry.has("objectGUID"))) }
+    })
+  }
+}
