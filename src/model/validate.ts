@@ -8,6 +8,7 @@ import { InvalidConfig, InvalidDn, InvalidEntry, InvalidFilter } from "../errors
 import { isAttributeName } from "./attribute.js"
 import { checkDn } from "./checks.js"
 import { type Entry, isEntry } from "./Entry.js"
+import { withWarnings } from "./warnings.js"
 
 // These checks throw their tagged error, so that a function can run many in a row. `validating` is their door.
 
@@ -19,13 +20,13 @@ export const isInputError = (error: unknown): error is InputError =>
   error instanceof InvalidEntry ||
   error instanceof InvalidFilter
 
-/** Builds an effect, and fails with what the checks throw meanwhile. `Thrown` names those that the caller runs. */
+/** Builds an effect that fails with what the checks throw meanwhile, or logs what they warn of. `Thrown` names the errors. */
 export const validating =
   <Thrown extends InputError>() =>
   <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Effect<A, E | Thrown, R> =>
     Effect.suspend((): Effect.Effect<A, E | Thrown, R> => {
       try {
-        return build()
+        return withWarnings(build)
       } catch (error) {
         if (isInputError(error)) return Effect.fail(error as Thrown)
         throw error

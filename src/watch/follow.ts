@@ -7,10 +7,9 @@ import { InvalidCookie, WatchUnsupported } from "../errors/watch.js"
 import * as Dn from "../model/Dn.js"
 import { Oid } from "../model/oids.js"
 import type { WatchError } from "../services/watch.js"
-import type { Settings } from "../client/connect/settings.js"
 import { rootDse } from "../client/operations/about.js"
 import { onLiveClock } from "../client/liveClock.js"
-import { lazyPool, single } from "../client/pool/make.js"
+import { pinnedRoute, type Route } from "../client/operations/route.js"
 import { followContentSync } from "./contentSync.js"
 import { followDirSync } from "./dirSync.js"
 import type { Plan } from "./plan.js"
@@ -23,19 +22,16 @@ interface Reach {
   round?: Round
 }
 
-/** A round must stay on one server, so its connection is never replaced, and trying again is left to `follow`. */
-const ownSettings = (settings: Settings): Settings =>
-  single({ ...settings, pool: { ...settings.pool, maxInFlight: 64 }, retry: Schedule.stop, referrals: undefined })
-
 const runRound = (
-  settings: Settings,
+  from: Route,
   plan: Plan,
   progress: Progress,
   reach: Reach
 ): Effect.Effect<Ending, WatchError, Scope.Scope> =>
   Effect.gen(function* () {
     const { base } = plan.search
-    const route = { settings, pool: yield* lazyPool(settings, { bind: "lenient", once: true }), hops: 0 }
+    // A round must stay on one server, and trying again is left to `follow`.
+    const route = yield* pinnedRoute(from)
     const { supports, namingContexts } = yield* rootDse(route)
     reach.isBound = true
     const protocol = supports(Oid.syncRequest) ? "rfc4533" : supports(Oid.dirSync) ? "dirsync" : undefined
@@ -70,13 +66,12 @@ const mayPass = (error: WatchError, { isBound }: Reach): boolean =>
     : ["ConnectionLost", "OperationTimeout", "Busy", "Unavailable", "SyncRefreshRequired"].includes(error._tag)
 
 /** Runs round after round, each on a new connection, until a failure that will not pass. */
-export const follow = (settings: Settings, plan: Plan, progress: Progress): Effect.Effect<never, WatchError> =>
+export const follow = (route: Route, plan: Plan, progress: Progress): Effect.Effect<never, WatchError> =>
   Effect.gen(function* () {
-    const own = ownSettings(settings)
     const retries = yield* Schedule.driver(plan.retry)
     for (;;) {
       const reach: Reach = { isBound: false }
-      const outcome = yield* Effect.either(Effect.scoped(runRound(own, plan, progress, reach)))
+      const outcome = yield* Effect.either(Effect.scoped(runRound(route, plan, progress, reach)))
       if (reach.round?.isCaughtUp) yield* retries.reset
       if (Either.isLeft(outcome)) {
         const error = outcome.left

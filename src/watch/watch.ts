@@ -38,10 +38,10 @@ class Event {
   }
 }
 
-export const watch = ({ settings }: Route, options: WatchOptions): Stream.Stream<WatchEvent, WatchError> =>
+export const watch = (route: Route, options: WatchOptions): Stream.Stream<WatchEvent, WatchError> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
-      const plan = yield* checkedSearch(() => Effect.succeed(toPlan(settings, options)))
+      const plan = yield* checkedSearch(() => Effect.succeed(toPlan(route.settings, options)))
       const { search } = plan
       const stored = plan.checkpoint && (yield* readJournal(plan.checkpoint, search))
       const place = stored?.place ?? (plan.cookie === undefined ? undefined : yield* decodeCookie(search, plan.cookie))
@@ -71,7 +71,7 @@ export const watch = ({ settings }: Route, options: WatchOptions): Stream.Stream
       })
       const reloadReason = place ? "interrupted" : "initial"
       yield* demand.take.pipe(
-        Effect.zipRight(follow(settings, plan, { ledger, doubtful: stored?.doubtful ?? [], reloadReason, deliver })),
+        Effect.zipRight(follow(route, plan, { ledger, doubtful: stored?.doubtful ?? [], reloadReason, deliver })),
         Effect.catchAllCause((cause) => supply.offer(Exit.failCause(cause))),
         Effect.interruptible,
         Effect.forkScoped

@@ -1,3 +1,7 @@
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import type * as Scope from "effect/Scope"
+import { lazyPool, single } from "../pool/make.js"
 import type { Control } from "../../model/controlValue.js"
 import type { Settings } from "../connect/settings.js"
 import type { Pool } from "../pool/pool.js"
@@ -10,4 +14,11 @@ export interface Route {
   readonly transaction?: { readonly pool: Pool; readonly control: Control; hasWrites: boolean }
   /** How many referrals were followed to get here. */
   readonly hops: number
+}
+
+/** The same identity on one connection of its own, which is never replaced. It retries nothing and follows no referral. */
+export const pinnedRoute = (from: Route): Effect.Effect<Route, never, Scope.Scope> => {
+  const pool = { ...from.settings.pool, maxInFlight: 64 }
+  const settings = single({ ...from.settings, pool, retry: Schedule.stop, referrals: undefined })
+  return Effect.map(lazyPool(settings, { bind: "lenient", once: true }), (pool) => ({ settings, pool, hops: 0 }))
 }
