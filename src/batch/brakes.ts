@@ -1,5 +1,6 @@
 import type { Attempt } from "../errors/attempt.js"
 import { NotAttempted } from "../errors/transport.js"
+import { dnKey } from "../model/dnKey.js"
 import type { WriteError } from "../services/errors.js"
 import type { Footprint } from "./footprint.js"
 
@@ -20,12 +21,14 @@ const isUnsent = ({ _tag }: WriteError): boolean =>
 export class Brakes {
   private onAll: Brake | undefined
   private readonly onEntry = new Map<string, Brake>()
+  private readonly failed = new Map<string, WriteError>()
 
   constructor(private readonly stopOnError: boolean) {}
 
   /** Takes note of a failure, and gives the error to report for it. */
   record(attempt: Attempt, footprint: Footprint | undefined, error: WriteError): WriteError | NotAttempted {
     const now = performance.now()
+    for (const key of footprint?.changes ?? [dnKey(attempt.dn ?? "")]) this.failed.set(key, error)
     if (this.stopOnError) this.onAll = { cause: error, until: Infinity }
     else if (isUnsent(error)) this.onAll = { cause: error, until: now + outageMillis }
     if (error._tag === "OutcomeUnknown") {
@@ -36,6 +39,11 @@ export class Brakes {
   }
 
   refusal(attempt: Attempt, footprint: Footprint | undefined): NotAttempted | undefined {
+    const cause = footprint?.prerequisites.map((key) => this.failed.get(key)).find((error) => error)
+    if (cause) {
+      for (const key of footprint!.changes) this.failed.set(key, cause)
+      return new NotAttempted({ ...attempt, cause })
+    }
     if (this.onAll === undefined && this.onEntry.size === 0) return undefined
     const keys = footprint ? [...footprint.changes, ...footprint.reliesOn] : []
     const brakes = [this.onAll, ...keys.map((key) => this.onEntry.get(key))]

@@ -2,12 +2,15 @@ import type { Attribute } from "../model/attribute.js"
 import type { Change } from "../model/Change.js"
 import { dnKey, parentKey } from "../model/dnKey.js"
 import { isExtendedDn } from "../model/dnSyntax.js"
+import { prerequisitesIn } from "../model/prerequisites.js"
 import { contentOf } from "../client/operations/write.js"
 
 /** The entries that a write changes, and those that it only relies on. Each is the key of a DN. */
 export interface Footprint {
   readonly changes: ReadonlyArray<string>
   readonly reliesOn: ReadonlySet<string>
+  /** Those of which every earlier write must have succeeded. */
+  readonly prerequisites: ReadonlyArray<string>
 }
 
 /** Every write relies on this, so one that changes it runs alone. */
@@ -40,10 +43,11 @@ const changedKeys = (change: Change): Array<string> => {
 /** Ancestors count, all the way up, since renaming or deleting one affects all below it. */
 export const footprintOf = (change: Change): Footprint => {
   const changes = changedKeys(change)
+  const prerequisites = prerequisitesIn(change.controls).map(dnKey)
   const reliesOn = new Set([wholeDirectory])
-  for (const start of [...changes.map(parentKey), ...namedKeys(contentOf(change))]) {
+  for (const start of [...changes.map(parentKey), ...namedKeys(contentOf(change)), ...prerequisites]) {
     for (let key = start; key !== undefined && !reliesOn.has(key); key = parentKey(key)) reliesOn.add(key)
   }
   for (const key of changes) reliesOn.delete(key)
-  return { changes, reliesOn }
+  return { changes, reliesOn, prerequisites }
 }

@@ -10,6 +10,7 @@ import * as Entry from "../model/Entry.js"
 import { internals } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { userAttributes } from "../model/operational.js"
+import { isPrerequisite } from "../model/prerequisites.js"
 import type { BatchOptions, UpdateOptions } from "../services/batch.js"
 import type { ModifyError, WriteError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
@@ -22,7 +23,9 @@ import { childrenFirst, parentsFirst } from "./treeOrder.js"
 import type { Job } from "./window.js"
 
 const optionsFor = (change: Change.Change, { controls = [], timeout, requireTls }: BatchOptions): RequestOptions => ({
-  controls: change.controls.concat(controls as ReadonlyArray<Control.Control>),
+  controls: change.controls
+    .filter((control) => !isPrerequisite(control))
+    .concat(controls as ReadonlyArray<Control.Control>),
   timeout,
   requireTls
 })
