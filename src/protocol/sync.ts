@@ -11,11 +11,11 @@ const states = ["present", "add", "modify", "delete"] as const
 const InfoTag = { newCookie: 0x80, refreshDelete: 0xa1, refreshPresent: 0xa2, idSet: 0xa3 } as const
 
 /** What the server said, in one form whether it came with an entry or in an intermediate response. */
-export type SyncMessage = { readonly token: Buffer | undefined } & (
+export type SyncMessage = { readonly cookie: Buffer | undefined } & (
   | { readonly kind: "entry"; readonly id: string; readonly entry: Extract<Part, { kind: "entry" }>["entry"] }
   | { readonly kind: "present" | "delete"; readonly ids: ReadonlyArray<string> }
   | { readonly kind: "phaseEnd"; readonly listedPresent: boolean; readonly refreshDone: boolean }
-  | { readonly kind: "token" }
+  | { readonly kind: "cookie" }
 )
 
 /** Throws a BerFault. The text is made in one piece, since a sum of slices would take several times the memory. */
@@ -25,12 +25,12 @@ export const formatUuid = (bytes: Uint8Array): string => {
   return [hex.slice(0, 8), hex.slice(8, 12), hex.slice(12, 16), hex.slice(16, 20), hex.slice(20)].join("-")
 }
 
-export const syncRequest = (token: Uint8Array | undefined): RawControl => ({
+export const syncRequest = (cookie: Uint8Array | undefined): RawControl => ({
   oid: Oid.syncRequest,
   critical: true,
   value: encodeSequence((writer) => {
     writer.writeEnumeration(refreshAndPersist)
-    if (token) writer.writeValue(token)
+    if (cookie) writer.writeValue(cookie)
   })
 })
 
@@ -40,25 +40,25 @@ const valueOf = (controls: ReadonlyArray<RawControl>, oid: string, name: string)
   return new Reader(value).sequence()
 }
 
-const nonEmpty = (token: Buffer): Buffer | undefined => (token.length > 0 ? token : undefined)
+const nonEmpty = (cookie: Buffer): Buffer | undefined => (cookie.length > 0 ? cookie : undefined)
 
-const readToken = (fields: Reader): Buffer | undefined =>
+const readCookie = (fields: Reader): Buffer | undefined =>
   fields.peek() === Tag.octets ? nonEmpty(fields.octets()) : undefined
 
 const readInfo = (value: Reader): SyncMessage => {
   const tag = value.peek()
-  if (tag === InfoTag.newCookie) return { kind: "token", token: nonEmpty(value.octets(tag)) }
+  if (tag === InfoTag.newCookie) return { kind: "cookie", cookie: nonEmpty(value.octets(tag)) }
   if (tag !== InfoTag.refreshDelete && tag !== InfoTag.refreshPresent && tag !== InfoTag.idSet) {
     throw new BerFault("a sync info message is of no known kind")
   }
   const fields = value.sequence(tag)
-  const token = readToken(fields)
+  const cookie = readCookie(fields)
   const flag = fields.peek() === Tag.boolean ? fields.boolean() : undefined
   if (tag !== InfoTag.idSet) {
-    return { kind: "phaseEnd", token, listedPresent: tag === InfoTag.refreshPresent, refreshDone: flag ?? true }
+    return { kind: "phaseEnd", cookie, listedPresent: tag === InfoTag.refreshPresent, refreshDone: flag ?? true }
   }
   const ids = fields.sequence(Tag.set).all((set) => formatUuid(set.octets()))
-  return { kind: flag ? "delete" : "present", token, ids }
+  return { kind: flag ? "delete" : "present", cookie, ids }
 }
 
 /** Undefined for a reply that says nothing about this server's entries. Throws a BerFault. */
@@ -71,31 +71,31 @@ export const readSyncMessage = (part: Part): SyncMessage | undefined => {
   const state = states[fields.integer(Tag.enumerated)]
   if (state === undefined) throw new BerFault("an entry has no known sync state")
   const id = formatUuid(fields.octets())
-  const token = readToken(fields)
+  const cookie = readCookie(fields)
   return state === "add" || state === "modify"
-    ? { kind: "entry", token, id, entry: part.entry }
-    : { kind: state, token, ids: [id] }
+    ? { kind: "entry", cookie, id, entry: part.entry }
+    : { kind: state, cookie, ids: [id] }
 }
 
 const dirSyncPageBytes = 2 ** 20
 
 /** With `objectSecurity` an account needs no right to replicate, and hears only of what it may read. */
-export const dirSyncRequest = (token: Uint8Array | undefined, objectSecurity: boolean): RawControl => ({
+export const dirSyncRequest = (cookie: Uint8Array | undefined, objectSecurity: boolean): RawControl => ({
   oid: Oid.dirSync,
   critical: true,
   value: encodeSequence((writer) => {
     writer.writeInt(objectSecurity ? 1 : 0)
     writer.writeInt(dirSyncPageBytes)
-    writer.writeValue(token ?? "")
+    writer.writeValue(cookie ?? "")
   })
 })
 
 /** Throws a BerFault. */
 export const readDirSyncResult = (
   controls: ReadonlyArray<RawControl>
-): { readonly more: boolean; readonly token: Buffer } => {
+): { readonly more: boolean; readonly cookie: Buffer } => {
   const fields = valueOf(controls, Oid.dirSync, "DirSync")
   const more = fields.integer() !== 0
   fields.integer()
-  return { more, token: fields.octets() }
+  return { more, cookie: fields.octets() }
 }

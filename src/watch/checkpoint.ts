@@ -1,31 +1,32 @@
+// Writes a watch's checkpoint, in the format of checkpointFormat.ts.
 import * as Effect from "effect/Effect"
 import { CheckpointFailed } from "../errors/watch.js"
 import type { SearchFields } from "../protocol/requests.js"
 import type { WatchCheckpoint } from "../services/watch.js"
-import { encodeCookie, encodeToken } from "./cookie.js"
-import type { Extent, JournalRecord, Snapshot } from "./journal.js"
-import { type Ledger, type Position, stepsBetween } from "./ledger.js"
+import { encodeCookie, encodeServerCookie } from "./cookie.js"
+import type { UsedKeys, Increment, Snapshot } from "./checkpointFormat.js"
+import { type WatchState, type Position, stepsBetween } from "./state.js"
 
 /** What one record counts for, in steps. It bounds the number of keys, and so the time that a start takes. */
 const recordWeight = 50
-const leastJournalWeight = 1000
+const leastWeightForSnapshot = 1000
 
-/** Writes the journal. A snapshot is due once the journal outweighs it, so its cost for each event is constant. */
+/** A snapshot is due once the increments outweigh it, so its cost for each event is constant. */
 export class Checkpoint {
   private readonly lock = Effect.unsafeMakeSemaphore(1)
   private finished: Position
   private announced: Position
-  /** A run begins with a snapshot, which replaces the doubtful steps of the last run by its own. */
+  /** A run begins with a snapshot, which replaces the uncommitted steps of the last run by its own. */
   private weight = Infinity
   private isClosed = false
 
   constructor(
     private readonly options: WatchCheckpoint,
     private readonly search: SearchFields,
-    private readonly ledger: Ledger,
-    private extent: Extent | undefined
+    private readonly state: WatchState,
+    private keys: UsedKeys | undefined
   ) {
-    this.finished = this.announced = ledger.position
+    this.finished = this.announced = state.position
   }
 
   /**
@@ -40,8 +41,8 @@ export class Checkpoint {
 
   commit(position: Position): Effect.Effect<void, CheckpointFailed> {
     return this.exclusively(() => {
-      const { sequence, mark, token } = this.finished
-      const isNews = position.sequence > sequence && (position.mark !== mark || position.token !== token)
+      const { sequence, mark, serverCookie } = this.finished
+      const isNews = position.sequence > sequence && (position.mark !== mark || position.serverCookie !== serverCookie)
       return isNews ? this.save(position, this.announced) : Effect.void
     })
   }
@@ -58,7 +59,7 @@ export class Checkpoint {
   }
 
   private save(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
-    const isSnapshotDue = this.weight > Math.max(leastJournalWeight, this.ledger.entries.size)
+    const isSnapshotDue = this.weight > Math.max(leastWeightForSnapshot, this.state.entries.size)
     return Effect.map(isSnapshotDue ? this.snapshot(finished, announced) : this.append(finished, announced), () => {
       this.finished = finished
       this.announced = announced
@@ -66,30 +67,30 @@ export class Checkpoint {
   }
 
   private append(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
-    const extent = this.extent!
-    const record: JournalRecord = {
-      generation: extent.generation,
+    const keys = this.keys!
+    const record: Increment = {
+      generation: keys.generation,
       steps: stepsBetween(this.announced.mark, announced.mark),
       finished: finished.mark.count - this.finished.mark.count,
-      token: encodeToken(finished.token)
+      token: encodeServerCookie(finished.serverCookie)
     }
-    return Effect.map(this.set(extent.records, record), () => {
-      this.extent = { ...extent, records: extent.records + 1 }
+    return Effect.map(this.set(keys.records, record), () => {
+      this.keys = { ...keys, records: keys.records + 1 }
       this.weight += recordWeight + record.steps.length
     })
   }
 
   private snapshot(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
     const { store, key } = this.options
-    const old = this.extent
+    const old = this.keys
     const slot = old?.slot === "a" ? "b" : "a"
     const snapshot: Snapshot = {
       generation: (old?.generation ?? 0) + 1,
       steps: stepsBetween(finished.mark, announced.mark),
-      cookie: encodeCookie(this.search, this.ledger.placeAt(finished))
+      cookie: encodeCookie(this.search, this.state.contentAt(finished))
     }
     return Effect.flatMap(this.set(slot, snapshot), () => {
-      this.extent = { slot, generation: snapshot.generation, records: 0 }
+      this.keys = { slot, generation: snapshot.generation, records: 0 }
       this.weight = 0
       // What cannot be removed does no harm: it is of an older generation.
       const obsolete = old ? [old.slot, ...Array(old.records).keys()] : []
@@ -97,7 +98,7 @@ export class Checkpoint {
     })
   }
 
-  private set(name: string | number, value: Snapshot | JournalRecord): Effect.Effect<void, CheckpointFailed> {
+  private set(name: string | number, value: Snapshot | Increment): Effect.Effect<void, CheckpointFailed> {
     const { store, key } = this.options
     return Effect.mapError(
       store.set(`${key}.${name}`, JSON.stringify(value)),

@@ -7,35 +7,35 @@ import type { SyncMessage } from "../protocol/sync.js"
 import type { WatchError } from "../services/watch.js"
 import { everything } from "../client/operations/query.js"
 import { onLiveClock } from "../client/liveClock.js"
-import type { Ending, Listing, Round } from "./round.js"
-import { hasDepth, Shape } from "./shape.js"
+import type { Ending, Listing, WatchConnection } from "./connection.js"
+import { hasDepth, SubtreeMoves } from "./subtreeMoves.js"
 import { subscribe, type Subscription } from "../client/operations/subscription.js"
 
 /** How far a watch reads ahead of its consumer. */
 const readAhead = { messages: 1000, bytes: 4 * 2 ** 20 }
 
-class Follower {
+class ContentSync {
   /** Rung whenever a subscription has something to look at. */
-  private readonly bell = Effect.unsafeMakeLatch()
+  private readonly news = Effect.unsafeMakeLatch()
   private inbox: Array<SyncMessage> = []
   private inboxBytes = 0
   private changes: Subscription | undefined
   private moves: Subscription | undefined
   private isStale = false
 
-  constructor(private readonly round: Round) {}
+  constructor(private readonly connection: WatchConnection) {}
 
   get run(): Effect.Effect<Ending, WatchError, Scope.Scope> {
     return Effect.gen(this, function* () {
-      const { round } = this
-      const { ledger, reader, plan } = round
-      const all = hasDepth(plan.search) ? yield* this.watchMoves : undefined
-      const listing = yield* round.reconcile(all ? Effect.succeed(all) : reader.list())
+      const { connection } = this
+      const { state, reader, options } = connection
+      const all = hasDepth(options.search) ? yield* this.watchMoves : undefined
+      const listing = yield* connection.reconcile(all ? Effect.succeed(all) : reader.list())
       this.changes = yield* subscribe(reader.route, {
-        search: plan.search,
-        token: ledger.token,
+        search: options.search,
+        token: state.serverCookie,
         onMessage: (message, bytes) => this.receive(message, bytes),
-        onFailure: () => this.bell.unsafeOpen()
+        onFailure: () => this.news.unsafeOpen()
       })
       yield* this.refresh(listing)
       // One more batch after a move, so that the writes just before it are not merged into their net effect.
@@ -43,9 +43,9 @@ class Follower {
         isLast = this.isStale
         for (const message of yield* this.take) {
           this.apply(message)
-          ledger.advance(message.token)
+          state.advance(message.cookie)
         }
-        yield* round.flush
+        yield* connection.flush
       }
       return "stale" as const
     }).pipe(
@@ -58,36 +58,36 @@ class Follower {
 
   /** OpenLDAP is "unwilling" when the cookie is ahead of its data, as after a restore from backup. */
   private isRefusal(error: WatchError): boolean {
-    if (this.round.ledger.token === undefined || error !== this.changes?.failure) return false
+    if (this.connection.state.serverCookie === undefined || error !== this.changes?.failure) return false
     return error._tag === "SyncRefreshRequired" || (error._tag === "UnwillingToPerform" && !this.changes.isRefreshed)
   }
 
   /** Subscribes to the names of all entries in the scope. Gives their listing, unless a filter makes that useless. */
   private get watchMoves(): Effect.Effect<Listing | undefined, WatchError, Scope.Scope> {
     return Effect.gen(this, function* () {
-      const { reader, plan } = this.round
-      const shape = new Shape()
-      const listing: Listing | undefined = plan.isFiltered ? undefined : new Map()
+      const { reader, options } = this.connection
+      const subtrees = new SubtreeMoves()
+      const listing: Listing | undefined = options.isFiltered ? undefined : new Map()
       const onMessage = (message: SyncMessage): void => {
         const isLive = this.moves?.isRefreshed === true
         let tookChildren = false
         if (message.kind === "delete") {
-          for (const id of message.ids) tookChildren = shape.update(id, undefined) || tookChildren
+          for (const id of message.ids) tookChildren = subtrees.update(id, undefined) || tookChildren
         } else if (message.kind === "entry") {
           const { id, entry } = message
           if (!isLive) listing?.set(id, detached(entry.dn))
-          const broughtChildren = !shape.has(id) && /^true$/i.test(Entry.values(entry, "hasSubordinates")[0])
-          tookChildren = shape.update(id, entry.dn) || broughtChildren
+          const broughtChildren = !subtrees.has(id) && /^true$/i.test(Entry.values(entry, "hasSubordinates")[0])
+          tookChildren = subtrees.update(id, entry.dn) || broughtChildren
         }
         this.isStale ||= isLive && tookChildren
-        if (isLive) this.bell.unsafeOpen()
+        if (isLive) this.news.unsafeOpen()
       }
-      const search = { ...plan.search, filter: everything, attributes: ["hasSubordinates"] }
-      const onFailure = (): void => this.bell.unsafeOpen()
+      const search = { ...options.search, filter: everything, attributes: ["hasSubordinates"] }
+      const onFailure = (): void => this.news.unsafeOpen()
       const moves = (this.moves = yield* subscribe(reader.route, { search, token: undefined, onMessage, onFailure }))
       while (!moves.isRefreshed) {
         if (moves.failure) return yield* moves.failure
-        yield* Effect.zipRight(this.bell.await, this.bell.close)
+        yield* Effect.zipRight(this.news.await, this.news.close)
       }
       // It keeps no messages, so it is read whenever the other one is.
       moves.hold(true)
@@ -98,20 +98,20 @@ class Follower {
   private receive(message: SyncMessage, bytes: number): void {
     this.inboxBytes += bytes
     const count = this.inbox.push(message)
-    if (count === 1) this.bell.unsafeOpen()
+    if (count === 1) this.news.unsafeOpen()
     if (count >= readAhead.messages || this.inboxBytes >= readAhead.bytes) this.changes?.hold(true)
   }
 
-  /** The next messages. There are none if the round has become stale. A failure comes after those before it. */
+  /** The next messages. There are none if the connection has become stale. A failure comes after those before it. */
   private get take(): Effect.Effect<Array<SyncMessage>, WatchError> {
     return Effect.gen(this, function* () {
-      const { round } = this
-      while (this.inbox.length === 0 && !(this.isStale && round.isCaughtUp)) {
+      const { connection } = this
+      while (this.inbox.length === 0 && !(this.isStale && connection.isCaughtUp)) {
         const failure = this.changes?.failure ?? this.moves?.failure
         if (failure) return yield* failure
-        this.bell.unsafeClose()
-        const silence = Effect.as(onLiveClock(Effect.sleep(round.plan.pollInterval)), true)
-        if (yield* Effect.raceFirst(Effect.as(this.bell.await, false), silence)) yield* round.checkBase
+        this.news.unsafeClose()
+        const silence = Effect.as(onLiveClock(Effect.sleep(connection.options.pollInterval)), true)
+        if (yield* Effect.raceFirst(Effect.as(this.news.await, false), silence)) yield* connection.checkBase
       }
       const messages = this.inbox.splice(0, readAhead.messages)
       if (this.inbox.length === 0) {
@@ -123,35 +123,35 @@ class Follower {
   }
 
   private apply(message: SyncMessage): void {
-    if (message.kind === "entry") this.round.put(message)
-    else if (message.kind === "delete") this.round.ledger.removeAll(message.ids)
+    if (message.kind === "entry") this.connection.put(message)
+    else if (message.kind === "delete") this.connection.state.removeAll(message.ids)
   }
 
   /** The refresh stage. Its cookies count only at its end, as it is not in the order of the changes. */
   private refresh(listing: Listing): Effect.Effect<void, WatchError> {
     return Effect.gen(this, function* () {
-      const { round } = this
-      const { ledger } = round
-      const unmentioned = new Set(ledger.entries.keys())
-      let token: Uint8Array | undefined
+      const { connection } = this
+      const { state } = connection
+      const unmentioned = new Set(state.entries.keys())
+      let serverCookie: Uint8Array | undefined
       for (;;) {
         const messages = yield* this.take
         for (const [index, message] of messages.entries()) {
           this.apply(message)
-          token = message.token ?? token
+          serverCookie = message.cookie ?? serverCookie
           if (message.kind === "entry") unmentioned.delete(message.id)
           if (message.kind === "present") for (const id of message.ids) unmentioned.delete(id)
           if (message.kind !== "phaseEnd") continue
-          if (message.listedPresent || (round.isReload && message.refreshDone)) ledger.removeAll(unmentioned)
+          if (message.listedPresent || (connection.isReload && message.refreshDone)) state.removeAll(unmentioned)
           if (!message.refreshDone) continue
           this.inbox = messages.slice(index + 1).concat(this.inbox)
-          return yield* round.finish(listing, token)
+          return yield* connection.finish(listing, serverCookie)
         }
-        yield* round.flush
+        yield* connection.flush
       }
     })
   }
 }
 
-export const followContentSync = (round: Round): Effect.Effect<Ending, WatchError, Scope.Scope> =>
-  new Follower(round).run
+export const watchByContentSync = (connection: WatchConnection): Effect.Effect<Ending, WatchError, Scope.Scope> =>
+  new ContentSync(connection).run

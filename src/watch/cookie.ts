@@ -1,4 +1,4 @@
-// Users store these, so version 1 must open in every later release. docs/watch.md describes it.
+// The text of `event.cookie`. Users store it, so version 1 must open in every later release. See docs/watch.md.
 import * as Either from "effect/Either"
 import { gunzipSync, gzipSync } from "node:zlib"
 import { InvalidCookie } from "../errors/watch.js"
@@ -17,9 +17,9 @@ export interface Origin {
 }
 
 /** All that is needed to resume. */
-export interface Place extends Origin {
+export interface CookieContent extends Origin {
   /** The server's own cookie. There is none during a reload. */
-  readonly token: Uint8Array | undefined
+  readonly serverCookie: Uint8Array | undefined
   /** The DN under which each id was last reported. */
   readonly entries: Map<string, string>
 }
@@ -27,13 +27,16 @@ export interface Place extends Origin {
 const prefix = "ldapwatch"
 const version = "1"
 
-export const encodeToken = (token: Uint8Array | undefined): string | null =>
-  token ? Buffer.from(token).toString("base64") : null
+export const encodeServerCookie = (serverCookie: Uint8Array | undefined): string | null =>
+  serverCookie ? Buffer.from(serverCookie).toString("base64") : null
 
-export const decodeToken = (text: string | null): Uint8Array | undefined =>
+export const decodeServerCookie = (text: string | null): Uint8Array | undefined =>
   text === null ? undefined : Buffer.from(text, "base64")
 
-export const encodeCookie = (search: SearchFields, { protocol, baseId, token, entries }: Place): string => {
+export const encodeCookie = (
+  search: SearchFields,
+  { protocol, baseId, serverCookie, entries }: CookieContent
+): string => {
   const { base, scope, filter, attributes } = search
   const body = JSON.stringify({
     base,
@@ -42,7 +45,7 @@ export const encodeCookie = (search: SearchFields, { protocol, baseId, token, en
     attributes,
     protocol,
     baseId,
-    token: encodeToken(token),
+    token: encodeServerCookie(serverCookie),
     entries: [...entries]
   })
   return `${prefix}.${version}.${gzipSync(body, { level: 1 }).toString("base64url")}`
@@ -92,7 +95,7 @@ const differingOption = (body: Body, search: SearchFields): string | undefined =
   return selection(body.attributes) === selection(search.attributes) ? undefined : "attributes"
 }
 
-export const decodeCookie = (search: SearchFields, cookie: string): Either.Either<Place, InvalidCookie> => {
+export const decodeCookie = (search: SearchFields, cookie: string): Either.Either<CookieContent, InvalidCookie> => {
   const invalid = (reason: string): Either.Either<never, InvalidCookie> =>
     Either.left(new InvalidCookie({ base: search.base, reason }))
   const [name, itsVersion, text = ""] = cookie.trim().split(".")
@@ -103,5 +106,5 @@ export const decodeCookie = (search: SearchFields, cookie: string): Either.Eithe
   const option = differingOption(body, search)
   if (option) return invalid(`the cookie is from a watch that differs in \`${option}\``)
   const { protocol, baseId, token, entries } = body
-  return Either.right({ protocol, baseId, token: decodeToken(token), entries: new Map(entries) })
+  return Either.right({ protocol, baseId, serverCookie: decodeServerCookie(token), entries: new Map(entries) })
 }

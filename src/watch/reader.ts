@@ -1,3 +1,4 @@
+// The ordinary searches of a watch, which tell each entry's id.
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { guidFromBytes } from "../ad/identifiers.js"

@@ -1,3 +1,4 @@
+// The Stream of a watch: hands events to the consumer, and commits those that it has finished.
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -9,12 +10,12 @@ import type { Route } from "../client/operations/route.js"
 import { checkedSearch } from "../client/operations/search.js"
 import { Checkpoint } from "./checkpoint.js"
 import { decodeCookie, encodeCookie } from "./cookie.js"
-import { follow } from "./follow.js"
-import { readJournal } from "./journal.js"
-import { Ledger, type Position } from "./ledger.js"
-import { toPlan } from "./plan.js"
+import { keepWatching } from "./reconnect.js"
+import { readCheckpoint } from "./checkpointFormat.js"
+import { WatchState, type Position } from "./state.js"
+import { checkOptions } from "./options.js"
 
-interface Keeper {
+interface Resuming {
   readonly cookieAt: (position: Position) => string
   readonly commit: (position: Position) => Effect.Effect<void, CheckpointFailed>
 }
@@ -22,34 +23,35 @@ interface Keeper {
 /** The cookie is a getter on the prototype, so that printing or comparing an event does not build it. */
 class Event {
   readonly #position: Position
-  readonly #keeper: Keeper
+  readonly #resuming: Resuming
 
-  constructor(position: Position, keeper: Keeper) {
+  constructor(position: Position, resuming: Resuming) {
     this.#position = position
-    this.#keeper = keeper
+    this.#resuming = resuming
   }
 
   get cookie(): string {
-    return this.#keeper.cookieAt(this.#position)
+    return this.#resuming.cookieAt(this.#position)
   }
 
   get commit(): Effect.Effect<void, CheckpointFailed> {
-    return this.#keeper.commit(this.#position)
+    return this.#resuming.commit(this.#position)
   }
 }
 
-export const watch = (route: Route, options: WatchOptions): Stream.Stream<WatchEvent, WatchError> =>
+export const watch = (route: Route, given: WatchOptions): Stream.Stream<WatchEvent, WatchError> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
-      const plan = yield* checkedSearch(() => Effect.succeed(toPlan(route.settings, options)))
-      const { search } = plan
-      const stored = plan.checkpoint && (yield* readJournal(plan.checkpoint, search))
-      const place = stored?.place ?? (plan.cookie === undefined ? undefined : yield* decodeCookie(search, plan.cookie))
-      const ledger = new Ledger(place)
-      const checkpoint = plan.checkpoint && new Checkpoint(plan.checkpoint, search, ledger, stored?.extent)
+      const options = yield* checkedSearch(() => Effect.succeed(checkOptions(route.settings, given)))
+      const { search } = options
+      const stored = options.checkpoint && (yield* readCheckpoint(options.checkpoint, search))
+      const place =
+        stored?.place ?? (options.cookie === undefined ? undefined : yield* decodeCookie(search, options.cookie))
+      const state = new WatchState(place)
+      const checkpoint = options.checkpoint && new Checkpoint(options.checkpoint, search, state, stored?.keys)
       if (checkpoint) yield* Effect.addFinalizer(() => checkpoint.close)
-      const keeper: Keeper = {
-        cookieAt: (position) => encodeCookie(search, ledger.placeAt(position)),
+      const resuming: Resuming = {
+        cookieAt: (position) => encodeCookie(search, state.contentAt(position)),
         commit: (position) => checkpoint?.commit(position) ?? Effect.void
       }
 
@@ -57,21 +59,23 @@ export const watch = (route: Route, options: WatchOptions): Stream.Stream<WatchE
       const demand = yield* Queue.unbounded<void>()
       const supply = yield* Queue.unbounded<Exit.Exit<Chunk.Chunk<WatchEvent>, WatchError>>()
       const deliver = Effect.gen(function* () {
-        const postings = ledger.outbox
-        const last = postings.at(-1)?.position
+        const pending = state.pending
+        const last = pending.at(-1)?.position
         if (last === undefined) return
-        ledger.outbox = []
+        state.pending = []
         if (checkpoint) yield* checkpoint.announce(last)
-        const events = postings.map(({ fact, position }): WatchEvent =>
-          Object.assign(new Event(position, keeper), fact)
+        const events = pending.map(({ fields, position }): WatchEvent =>
+          Object.assign(new Event(position, resuming), fields)
         )
         yield* supply.offer(Exit.succeed(Chunk.unsafeFromArray(events)))
         yield* demand.take
-        if (plan.autoCommit) yield* keeper.commit(last)
+        if (options.autoCommit) yield* resuming.commit(last)
       })
       const reloadReason = place ? "interrupted" : "initial"
       yield* demand.take.pipe(
-        Effect.zipRight(follow(route, plan, { ledger, doubtful: stored?.doubtful ?? [], reloadReason, deliver })),
+        Effect.zipRight(
+          keepWatching(route, options, { state, uncommitted: stored?.uncommitted ?? [], reloadReason, deliver })
+        ),
         Effect.catchAllCause((cause) => supply.offer(Exit.failCause(cause))),
         Effect.interruptible,
         Effect.forkScoped

@@ -1,24 +1,25 @@
+// What a watch does on each connection, whichever the protocol.
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
 import type { WatchError } from "../services/watch.js"
-import { type Ledger, sameName, type Step } from "./ledger.js"
-import type { Plan } from "./plan.js"
+import { type WatchState, sameName, type Step } from "./state.js"
+import type { CheckedOptions } from "./options.js"
 import type { Identified, Reader } from "./reader.js"
 
 /** The state of a watch that outlives a connection. */
 export interface Progress {
-  readonly ledger: Ledger
+  readonly state: WatchState
   /** The steps that the consumer of an earlier run may or may not have taken. */
-  doubtful: ReadonlyArray<Step>
+  uncommitted: ReadonlyArray<Step>
   reloadReason: "initial" | "demanded" | "interrupted"
-  /** Hands the ledger's outbox to the consumer, and waits until it asks for more. */
+  /** Hands the state's pending to the consumer, and waits until it asks for more. */
   readonly deliver: Effect.Effect<void, WatchError>
 }
 
-/** Why a round ended without a failure: entries have moved unannounced, or the server refuses its cookie. */
+/** Why a connection ended without a failure: entries have moved unannounced, or the server refuses its cookie. */
 export type Ending = "stale" | "refused"
 
 /** The DN of each watched id. */
@@ -33,41 +34,41 @@ const parentsFirst = (names: Iterable<readonly [string, string]>): Array<readonl
 
 /**
  * One connection's part of a watch, as far as both protocols share it. They report changed values reliably, but not
- * which entries have gone or moved, so each round begins by comparing a listing with the ledger.
+ * which entries have gone or moved, so each connection begins by comparing a listing with the state.
  */
-export class Round {
-  readonly ledger: Ledger
+export class WatchConnection {
+  readonly state: WatchState
   readonly isReload: boolean
   isCaughtUp = false
   /** What was read while comparing, so that the server's own report of it is not a second event. */
   private readonly justRead = new Map<string, Entry.Entry>()
 
   constructor(
-    readonly plan: Plan,
+    readonly options: CheckedOptions,
     readonly reader: Reader,
     private readonly progress: Progress,
     /** Fails unless the base is still the entry that it was. */
     readonly checkBase: Effect.Effect<unknown, WatchError>
   ) {
-    this.ledger = progress.ledger
-    this.isReload = this.ledger.token === undefined
+    this.state = progress.state
+    this.isReload = this.state.serverCookie === undefined
   }
 
   /** Reports what has been deleted or renamed. Gives the listing. */
   reconcile(list: Effect.Effect<Listing, WatchError>): Effect.Effect<Listing, WatchError> {
     return Effect.gen(this, function* () {
-      const { ledger, progress } = this
-      const isBlank = this.isReload && ledger.entries.size === 0 && progress.doubtful.length === 0
+      const { state, progress } = this
+      const isBlank = this.isReload && state.entries.size === 0 && progress.uncommitted.length === 0
       const listing: Listing = isBlank ? new Map() : yield* list
       yield* this.replay(listing)
       if (this.isReload) {
-        ledger.post({ _tag: "ReloadStarted", reason: progress.reloadReason })
+        state.emit({ _tag: "ReloadStarted", reason: progress.reloadReason })
         progress.reloadReason = "interrupted"
         this.justRead.clear()
       }
-      ledger.removeAll([...ledger.entries.keys()].filter((id) => !listing.has(id)))
+      state.removeAll([...state.entries.keys()].filter((id) => !listing.has(id)))
       yield* this.flush
-      yield* this.fetch([...listing].filter(([id, dn]) => !sameName(ledger.entries.get(id) ?? dn, dn)))
+      yield* this.fetch([...listing].filter(([id, dn]) => !sameName(state.entries.get(id) ?? dn, dn)))
       return listing
     })
   }
@@ -75,22 +76,22 @@ export class Round {
   put({ id, entry }: Identified): void {
     const known = this.justRead.get(id)
     this.justRead.delete(id)
-    const isRepeat = known !== undefined && this.ledger.entries.get(id) === entry.dn && Equal.equals(known, entry)
-    if (!isRepeat) this.ledger.put(id, entry)
+    const isRepeat = known !== undefined && this.state.entries.get(id) === entry.dn && Equal.equals(known, entry)
+    if (!isRepeat) this.state.put(id, entry)
   }
 
   /** Ends the catching up, and frees the listing. What is listed and still unknown came into the search with a parent. */
-  finish(listing: Listing, token: Uint8Array | undefined): Effect.Effect<void, WatchError> {
+  finish(listing: Listing, serverCookie: Uint8Array | undefined): Effect.Effect<void, WatchError> {
     return Effect.gen(this, function* () {
-      const { ledger } = this
-      yield* this.fetch([...listing].filter(([id]) => !ledger.entries.has(id)))
+      const { state } = this
+      yield* this.fetch([...listing].filter(([id]) => !state.entries.has(id)))
       yield* this.flush
       listing.clear()
       this.justRead.clear()
       // After the flush, so that no entry carries it: whoever resumes within a reload must get to see its end.
-      ledger.advance(token)
-      if (this.isReload) ledger.post({ _tag: "ReloadFinished" })
-      ledger.post({ _tag: "CaughtUp" })
+      state.advance(serverCookie)
+      if (this.isReload) state.emit({ _tag: "ReloadFinished" })
+      state.emit({ _tag: "CaughtUp" })
       this.isCaughtUp = true
       yield* this.flush
     })
@@ -98,12 +99,12 @@ export class Round {
 
   get flush(): Effect.Effect<void, WatchError> {
     return Effect.gen(this, function* () {
-      const { ledger } = this
-      for (const found of yield* this.reader.read(ledger.contested)) {
-        const dn = found && ledger.entries.get(found.id)
-        if (found && dn !== undefined && sameName(dn, found.entry.dn)) ledger.put(found.id, found.entry)
+      const { state } = this
+      for (const found of yield* this.reader.read(state.reusedDns)) {
+        const dn = found && state.entries.get(found.id)
+        if (found && dn !== undefined && sameName(dn, found.entry.dn)) state.put(found.id, found.entry)
       }
-      ledger.contested.clear()
+      state.reusedDns.clear()
       yield* this.progress.deliver
     })
   }
@@ -122,23 +123,23 @@ export class Round {
     })
   }
 
-  /** Takes the doubtful steps again, all in one batch, after which the ledger is right whichever the consumer took. */
+  /** Takes the uncommitted steps again, all in one batch, after which the state is right whichever the consumer took. */
   private replay(listing: Listing): Effect.Effect<void, WatchError> {
     return Effect.gen(this, function* () {
-      const { ledger, progress } = this
-      const found = yield* this.reader.read(new Set(progress.doubtful.flatMap(([id]) => listing.get(id) ?? [])))
+      const { state, progress } = this
+      const found = yield* this.reader.read(new Set(progress.uncommitted.flatMap(([id]) => listing.get(id) ?? [])))
       const current = new Map(found.flatMap((item) => (item ? [[item.id, item.entry]] : [])))
-      for (const [id, , to] of progress.doubtful) {
+      for (const [id, , to] of progress.uncommitted) {
         const entry = current.get(id)
         if (entry && to !== null) {
-          ledger.put(id, Entry.withDn(entry, to))
+          state.put(id, Entry.withDn(entry, to))
           this.justRead.set(id, entry)
         } else {
-          ledger.remove(id)
-          if (to !== null) ledger.remove(id, to)
+          state.remove(id)
+          if (to !== null) state.remove(id, to)
         }
       }
-      progress.doubtful = []
+      progress.uncommitted = []
     })
   }
 }

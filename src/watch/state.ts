@@ -1,9 +1,10 @@
+// What the consumer of a watch has been told, and the events that tell it more.
 import { dnKey } from "../model/dnKey.js"
 import { splitDn } from "../model/dnSyntax.js"
 import * as Entry from "../model/Entry.js"
 import { detached } from "../model/value.js"
 import type { WatchEvent } from "../services/watch.js"
-import type { Origin, Place } from "./cookie.js"
+import type { Origin, CookieContent } from "./cookie.js"
 
 /** An entry's change of DN, where null is not being there. */
 export type Step = readonly [id: string, from: string | null, to: string | null]
@@ -18,14 +19,14 @@ interface Mark {
 export interface Position {
   readonly sequence: number
   readonly mark: Mark
-  token: Uint8Array | undefined
+  serverCookie: Uint8Array | undefined
 }
 
 type Bare<Event> = Event extends unknown ? Omit<Event, "cookie" | "commit"> : never
-type Fact = Bare<WatchEvent>
+type EventFields = Bare<WatchEvent>
 
-interface Posting {
-  readonly fact: Fact
+interface PendingEvent {
+  readonly fields: EventFields
   readonly position: Position
 }
 
@@ -43,41 +44,41 @@ export const sameName = (a: string, b: string): boolean =>
   a === b || (dnKey(a) === dnKey(b) && splitDn(a)[0] === splitDn(b)[0])
 
 /** What the consumer has been told. It turns "this id is now here" and "this id is gone" into events. */
-export class Ledger {
+export class WatchState {
   readonly entries: Map<string, string>
   origin: Origin | undefined
-  token: Uint8Array | undefined
+  serverCookie: Uint8Array | undefined
   /** DNs that one entry left after another had arrived. A consumer that goes by DN has just dropped the wrong one. */
-  readonly contested = new Set<string>()
+  readonly reusedDns = new Set<string>()
   /** The events that have not been handed over. They outlive a lost connection. */
-  outbox: Array<Posting> = []
+  pending: Array<PendingEvent> = []
 
   private readonly holders = new Map<string, number>()
   private mark: Mark = { count: 0 }
   private sequence = 0
 
-  constructor(place: Place | undefined) {
+  constructor(place: CookieContent | undefined) {
     this.entries = place?.entries ?? new Map()
     this.origin = place && { protocol: place.protocol, baseId: place.baseId }
-    this.token = place?.token
+    this.serverCookie = place?.serverCookie
     for (const dn of this.entries.values()) this.count(dn, 1)
   }
 
   get position(): Position {
-    return { sequence: this.sequence, mark: this.mark, token: this.token }
+    return { sequence: this.sequence, mark: this.mark, serverCookie: this.serverCookie }
   }
 
   /** The state at an earlier moment, by undoing the steps since. */
-  placeAt({ mark, token }: Position): Place {
+  contentAt({ mark, serverCookie }: Position): CookieContent {
     const entries = new Map(this.entries)
     for (const [id, from, to] of stepsBetween(mark, this.mark).reverse()) applyStep(entries, [id, to, from])
-    return { ...this.origin!, token, entries }
+    return { ...this.origin!, serverCookie, entries }
   }
 
   put(id: string, entry: Entry.Entry): void {
     const oldDn = this.entries.get(id)
     if (oldDn !== undefined && sameName(oldDn, entry.dn)) {
-      return this.post({
+      return this.emit({
         _tag: "Modify",
         id,
         dn: oldDn,
@@ -86,7 +87,7 @@ export class Ledger {
     }
     const dn = detached(entry.dn)
     this.move(id, dn)
-    this.post(oldDn === undefined ? { _tag: "Add", id, dn, entry } : { _tag: "Rename", id, dn, oldDn, entry })
+    this.emit(oldDn === undefined ? { _tag: "Add", id, dn, entry } : { _tag: "Rename", id, dn, oldDn, entry })
   }
 
   /** `dn` is for an entry that the consumer may have under a name that is not on record. */
@@ -94,7 +95,7 @@ export class Ledger {
     if (dn === undefined) return
     if (this.entries.get(id) !== dn) this.move(id, dn)
     this.move(id, null)
-    this.post({ _tag: "Delete", id, dn })
+    this.emit({ _tag: "Delete", id, dn })
   }
 
   /** Children go before their parents. */
@@ -107,21 +108,21 @@ export class Ledger {
   }
 
   /** Takes a cookie of the server, once every event that it covers has been posted. */
-  advance(token: Uint8Array | undefined): void {
-    if (token === undefined) return
-    this.token = token
-    const last = this.outbox.at(-1)
-    if (last) last.position.token = token
+  advance(serverCookie: Uint8Array | undefined): void {
+    if (serverCookie === undefined) return
+    this.serverCookie = serverCookie
+    const last = this.pending.at(-1)
+    if (last) last.position.serverCookie = serverCookie
   }
 
-  post(fact: Fact): void {
+  emit(fields: EventFields): void {
     this.sequence++
-    this.outbox.push({ fact, position: this.position })
+    this.pending.push({ fields, position: this.position })
   }
 
   private move(id: string, to: string | null): void {
     const from = this.entries.get(id) ?? null
-    if (from !== null && this.count(from, -1) > 0) this.contested.add(from)
+    if (from !== null && this.count(from, -1) > 0) this.reusedDns.add(from)
     if (to !== null) this.count(to, 1)
     const step: Step = [id, from, to]
     applyStep(this.entries, step)

@@ -1,3 +1,4 @@
+// Checks the options of a watch.
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type { SearchFields } from "../protocol/requests.js"
@@ -7,7 +8,7 @@ import { toQuery } from "../client/operations/query.js"
 import { flag, millis, refuse, refuseMisspelled } from "../model/validate.js"
 
 /** WatchOptions, checked. */
-export interface Plan {
+export interface CheckedOptions {
   readonly search: SearchFields
   readonly isFiltered: boolean
   readonly cookie: string | undefined
@@ -26,7 +27,7 @@ const checkCheckpoint = (checkpoint: WatchCheckpoint): void => {
 }
 
 /** Throws InvalidConfig, InvalidDn or InvalidFilter. */
-export const toPlan = (settings: Settings, options: WatchOptions): Plan => {
+export const checkOptions = (settings: Settings, options: WatchOptions): CheckedOptions => {
   refuseMisspelled(options, ["checkpoint", "cookie", "pollInterval"])
   const { base, scope, filter, attributes, cookie, checkpoint, retry = defaultRetry } = options
   if (cookie !== undefined && typeof cookie !== "string") refuse("cookie", "expected the `cookie` of an event")

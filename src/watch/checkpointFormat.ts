@@ -1,12 +1,12 @@
-// A checkpoint is a snapshot and a journal of what came after it. A store need not write atomically, so no key that
+// What a checkpoint stores: a snapshot, and increments after it. A store need not write atomically, so no key that
 // a restart depends on is ever overwritten, and a value that was cut short counts as not written.
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { CheckpointFailed, InvalidCookie } from "../errors/watch.js"
 import type { SearchFields } from "../protocol/requests.js"
 import type { WatchCheckpoint } from "../services/watch.js"
-import { decodeCookie, decodeToken, type Place } from "./cookie.js"
-import { applyStep, type Step } from "./ledger.js"
+import { decodeCookie, decodeServerCookie, type CookieContent } from "./cookie.js"
+import { applyStep, type Step } from "./state.js"
 
 interface Written {
   /** Ties the records to their snapshot. */
@@ -19,24 +19,24 @@ export interface Snapshot extends Written {
   readonly cookie: string
 }
 
-export interface JournalRecord extends Written {
+export interface Increment extends Written {
   /** How many more steps the consumer has finished, and the server's cookie at that point. */
   readonly finished: number
   readonly token: string | null
 }
 
 /** Which keys a checkpoint takes up. */
-export interface Extent {
+export interface UsedKeys {
   readonly slot: "a" | "b"
   readonly generation: number
   readonly records: number
 }
 
 interface Stored {
-  readonly extent: Extent
-  readonly place: Place
+  readonly keys: UsedKeys
+  readonly place: CookieContent
   /** The steps after `place` that the consumer may or may not have taken. */
-  readonly doubtful: ReadonlyArray<Step>
+  readonly uncommitted: ReadonlyArray<Step>
 }
 
 const opening = '{"generation":'
@@ -57,11 +57,11 @@ const parse = <A extends Written>(text: string, isWhole: (value: A) => boolean):
 
 const isSnapshot = ({ cookie }: Snapshot): boolean => typeof cookie === "string"
 
-const isRecord = ({ finished, token }: JournalRecord): boolean =>
+const isRecord = ({ finished, token }: Increment): boolean =>
   Number.isInteger(finished) && (token === null || typeof token === "string")
 
 /** Undefined if nothing is stored. */
-export const readJournal = (
+export const readCheckpoint = (
   { store, key }: WatchCheckpoint,
   search: SearchFields
 ): Effect.Effect<Stored | undefined, CheckpointFailed | InvalidCookie> =>
@@ -83,21 +83,25 @@ export const readJournal = (
     }
 
     const { generation } = snapshot
-    const recordAt = (index: number): Effect.Effect<JournalRecord | undefined, CheckpointFailed> =>
+    const recordAt = (index: number): Effect.Effect<Increment | undefined, CheckpointFailed> =>
       Effect.map(get(index), (text) => {
         const record = parse(text, isRecord)
         return record?.generation === generation ? record : undefined
       })
     const place = yield* decodeCookie(search, snapshot.cookie)
-    let { token } = place
-    let doubtful = snapshot.steps
+    let { serverCookie } = place
+    let uncommitted = snapshot.steps
     let records = 0
     for (let record; (record = yield* recordAt(records)); records++) {
-      const steps = doubtful.concat(record.steps)
+      const steps = uncommitted.concat(record.steps)
       for (const step of steps.slice(0, record.finished)) applyStep(place.entries, step)
-      doubtful = steps.slice(record.finished)
-      token = decodeToken(record.token)
+      uncommitted = steps.slice(record.finished)
+      serverCookie = decodeServerCookie(record.token)
     }
     if (yield* recordAt(records + 1)) return yield* damaged
-    return { extent: { slot: snapshot === a ? "a" : "b", generation, records }, place: { ...place, token }, doubtful }
+    return {
+      keys: { slot: snapshot === a ? "a" : "b", generation, records },
+      place: { ...place, serverCookie },
+      uncommitted
+    }
   })

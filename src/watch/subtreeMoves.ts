@@ -1,3 +1,4 @@
+// Notices that an entry has moved with its children.
 import { dnKey, parentKey } from "../model/dnKey.js"
 import { detached } from "../model/value.js"
 import type { SearchFields } from "../protocol/requests.js"
@@ -9,7 +10,7 @@ export const hasDepth = ({ scope }: SearchFields): boolean => scope === "sub" ||
  * Where every entry in the scope is, whether or not it matches the filter. When an entry with children moves, servers
  * say nothing about the children, and nothing at all if it does not match; this is how such a move is noticed.
  */
-export class Shape {
+export class SubtreeMoves {
   private readonly keys = new Map<string, string>()
   private readonly children = new Map<string | undefined, number>()
 

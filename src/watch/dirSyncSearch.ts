@@ -1,3 +1,4 @@
+// Asks Active Directory which entries of a naming context have changed.
 import * as Effect from "effect/Effect"
 import { describeCause } from "../errors/attempt.js"
 import { ProtocolViolation } from "../errors/transport.js"
@@ -12,7 +13,7 @@ import type { Identified, Reader, ReadFailure } from "./reader.js"
 interface Page {
   readonly touched: ReadonlyArray<Identified>
   readonly more: boolean
-  readonly token: Uint8Array
+  readonly cookie: Uint8Array
 }
 
 /** Between them these change with every add, rename and delete. */
@@ -34,7 +35,7 @@ const triggersOf = ({ attributes, filter }: SearchFields): ReadonlyArray<string>
 }
 
 /** The DirSync searches of one naming context. */
-export class DirSyncFeed {
+export class DirSyncSearch {
   /** Whether deletes are known to be reported. Samba hides them even from some who may replicate. */
   showsDeletes = false
   private mayReplicate = true
@@ -48,23 +49,23 @@ export class DirSyncFeed {
   get present(): Effect.Effect<Uint8Array, ReadFailure> {
     return Effect.gen(this, function* () {
       let page = yield* this.page(undefined, structural)
-      while (page.more) page = yield* this.page(page.token, structural)
-      return page.token
+      while (page.more) page = yield* this.page(page.cookie, structural)
+      return page.cookie
     })
   }
 
-  changesSince(token: Uint8Array | undefined): Effect.Effect<Page, ReadFailure> {
-    return this.page(token, triggersOf(this.reader.search))
+  changesSince(cookie: Uint8Array | undefined): Effect.Effect<Page, ReadFailure> {
+    return this.page(cookie, triggersOf(this.reader.search))
   }
 
   private page(
-    token: Uint8Array | undefined,
+    cookie: Uint8Array | undefined,
     attributes: ReadonlyArray<string> | undefined
   ): Effect.Effect<Page, ReadFailure> {
     return Effect.gen(this, function* () {
       const { reader, context: base } = this
       const ask = Effect.suspend(() =>
-        search(reader.route, { base, attributes, controls: [dirSyncRequest(token, !this.mayReplicate)] })
+        search(reader.route, { base, attributes, controls: [dirSyncRequest(cookie, !this.mayReplicate)] })
       )
       const { entries, controls } = yield* Effect.catchTag(ask, "InsufficientAccessRights", () => {
         this.mayReplicate = false

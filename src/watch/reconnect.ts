@@ -1,3 +1,4 @@
+// Connects a watch, picks its protocol, and connects again after a failure that may pass.
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schedule from "effect/Schedule"
@@ -10,39 +11,39 @@ import type { WatchError } from "../services/watch.js"
 import { rootDse } from "../client/operations/about.js"
 import { onLiveClock } from "../client/liveClock.js"
 import { pinnedRoute, type Route } from "../client/operations/route.js"
-import { followContentSync } from "./contentSync.js"
-import { followDirSync } from "./dirSync.js"
-import type { Plan } from "./plan.js"
+import { watchByContentSync } from "./contentSync.js"
+import { watchByDirSync } from "./dirSync.js"
+import type { CheckedOptions } from "./options.js"
 import { Reader } from "./reader.js"
-import { type Ending, type Progress, Round } from "./round.js"
+import { type Ending, type Progress, WatchConnection } from "./connection.js"
 
 /** How far one connection got. */
-interface Reach {
+interface Attempt {
   isBound: boolean
-  round?: Round
+  connection?: WatchConnection
 }
 
-const runRound = (
+const connectAndWatch = (
   from: Route,
-  plan: Plan,
+  options: CheckedOptions,
   progress: Progress,
-  reach: Reach
+  attempt: Attempt
 ): Effect.Effect<Ending, WatchError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { base } = plan.search
-    // A round must stay on one server, and trying again is left to `follow`.
+    const { base } = options.search
+    // All requests must go to one server, and trying again is left to `keepWatching`.
     const route = yield* pinnedRoute(from)
     const { supports, namingContexts } = yield* rootDse(route)
-    reach.isBound = true
+    attempt.isBound = true
     const protocol = supports(Oid.syncRequest) ? "rfc4533" : supports(Oid.dirSync) ? "dirsync" : undefined
     if (protocol === undefined) {
       const advice = "switch on OpenLDAP's syncprov overlay, or the Content Synchronization plug-in of 389 DS"
       return yield* new WatchUnsupported({ base, reason: `the server offers neither RFC 4533 nor DirSync; ${advice}` })
     }
 
-    const reader = new Reader(route, plan.search, protocol)
+    const reader = new Reader(route, options.search, protocol)
     const first = yield* reader.base
-    const origin = (progress.ledger.origin ??= { protocol, baseId: first.id })
+    const origin = (progress.state.origin ??= { protocol, baseId: first.id })
     const check = ({ id, dn }: typeof first): Effect.Effect<void, WatchError> => {
       if (origin.protocol !== protocol || origin.baseId !== id) {
         const reason = "the base is not the entry that was watched: this is another directory, or it was created anew"
@@ -55,31 +56,42 @@ const runRound = (
     }
     yield* check(first)
 
-    const round = (reach.round = new Round(plan, reader, progress, Effect.flatMap(reader.base, check)))
-    return yield* protocol === "rfc4533" ? followContentSync(round) : followDirSync(round, first.dn, namingContexts)
+    const connection = (attempt.connection = new WatchConnection(
+      options,
+      reader,
+      progress,
+      Effect.flatMap(reader.base, check)
+    ))
+    return yield* protocol === "rfc4533"
+      ? watchByContentSync(connection)
+      : watchByDirSync(connection, first.dn, namingContexts)
   })
 
 /** A refused bind is a ConnectionFailed that is not transient. Once bound, that error only says the line has gone. */
-const mayPass = (error: WatchError, { isBound }: Reach): boolean =>
+const mayPass = (error: WatchError, { isBound }: Attempt): boolean =>
   "transient" in error
     ? error.transient || isBound
     : ["ConnectionLost", "OperationTimeout", "Busy", "Unavailable", "SyncRefreshRequired"].includes(error._tag)
 
-/** Runs round after round, each on a new connection, until a failure that will not pass. */
-export const follow = (route: Route, plan: Plan, progress: Progress): Effect.Effect<never, WatchError> =>
+/** Watches on one connection after another, until a failure that will not pass. */
+export const keepWatching = (
+  route: Route,
+  options: CheckedOptions,
+  progress: Progress
+): Effect.Effect<never, WatchError> =>
   Effect.gen(function* () {
-    const retries = yield* Schedule.driver(plan.retry)
+    const retries = yield* Schedule.driver(options.retry)
     for (;;) {
-      const reach: Reach = { isBound: false }
-      const outcome = yield* Effect.either(Effect.scoped(runRound(route, plan, progress, reach)))
-      if (reach.round?.isCaughtUp) yield* retries.reset
+      const attempt: Attempt = { isBound: false }
+      const outcome = yield* Effect.either(Effect.scoped(connectAndWatch(route, options, progress, attempt)))
+      if (attempt.connection?.isCaughtUp) yield* retries.reset
       if (Either.isLeft(outcome)) {
         const error = outcome.left
-        if (!mayPass(error, reach)) return yield* error
+        if (!mayPass(error, attempt)) return yield* error
         yield* Effect.logWarning(`A watch was cut off. ${error.message}`)
         yield* Effect.orElseFail(onLiveClock(retries.next(error)), () => error)
       } else if (outcome.right === "refused") {
-        progress.ledger.token = undefined
+        progress.state.serverCookie = undefined
         progress.reloadReason = "demanded"
       }
     }
