@@ -4,6 +4,7 @@ import { SizeLimitExceeded } from "../../errors/results.js"
 import type { Entry } from "../../model/entryValue.js"
 import type { SearchError } from "../../services/errors.js"
 import type { SearchOptions, SearchResult } from "../../services/requests.js"
+import { noteGap } from "../../services/SearchGaps.js"
 import { afterNotifying, notify } from "../notify.js"
 import { type Observation, observe, type Subject } from "../observe.js"
 import type { Claim } from "../pool/link.js"
@@ -77,7 +78,8 @@ const withReferences = (
     const targets = followable(route, urls)
     const next = targets.length > 0 ? continuation(route, query, targets[0], sofar.entries.length) : undefined
     if (next === undefined) {
-      return Effect.as(notify(query.onReference, urls), { ...sofar, references: [...sofar.references, ...urls] })
+      const told = Effect.zipRight(noteGap({ reference: urls }), notify(query.onReference, urls))
+      return Effect.as(told, { ...sofar, references: [...sofar.references, ...urls] })
     }
     return referredRoute(route, targets).pipe(
       Effect.flatMap((there) => runQuery(there, next)),

@@ -6,6 +6,7 @@ import type { Entry } from "../../model/entryValue.js"
 import type { LdapUrl } from "../../protocol/url.js"
 import type { SearchError } from "../../services/errors.js"
 import type { SearchOptions } from "../../services/requests.js"
+import { noteGap } from "../../services/SearchGaps.js"
 import { notify } from "../notify.js"
 import { observeScope } from "../observe.js"
 import type { Call } from "./call.js"
@@ -57,6 +58,7 @@ const streamOne = (route: Route, query: Query, tally: Tally): Entries =>
         const current = yield* scan ? ready(scan) : retrying(route.settings, call, start)
         if (current.hasEntries) return yield* takeEntries(route, query, observation, current)
         tally.references = current.references
+        if (current.truncated) yield* noteGap("sizeLimit")
         yield* notify(options.onControls, current.controls)
         return []
       })
@@ -85,7 +87,8 @@ const streamReference = (
 ): Entries => {
   const targets = followable(route, urls)
   const next = targets.length > 0 ? continuation(route, query, targets[0], found) : undefined
-  return next ? streamThere(route, targets, next, tally) : Stream.execute(notify(query.onReference, urls))
+  if (next) return streamThere(route, targets, next, tally)
+  return Stream.execute(Effect.zipRight(noteGap({ reference: urls }), notify(query.onReference, urls)))
 }
 
 const streamQuery = (route: Route, query: Query, tally: Tally): Entries => {
