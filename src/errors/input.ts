@@ -1,4 +1,4 @@
-import * as Data from "effect/Data"
+import * as Data from "./data.js"
 import { quote } from "./attempt.js"
 
 interface TextFault {

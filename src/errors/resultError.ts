@@ -1,5 +1,5 @@
 import type * as Cause from "effect/Cause"
-import * as Data from "effect/Data"
+import * as Data from "./data.js"
 import { type Attempt, describeAttempt, type Operation } from "./attempt.js"
 import { meaningOf, type ResultName, resultTable } from "./resultTable.js"
 

@@ -1,4 +1,4 @@
-import * as Data from "effect/Data"
+import * as Data from "./data.js"
 import { type Attempt, describeAttempt, describeCause } from "./attempt.js"
 
 interface WithMessage {
