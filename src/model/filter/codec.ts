@@ -1,5 +1,6 @@
 import { BerFault, type Reader, type Writer } from "../ber.js"
 import type { Value } from "../value.js"
+import { withoutEmptyGroups } from "./constants.js"
 import type { Filter } from "./node.js"
 import { makeFilter, makeSubstring } from "./value.js"
 
@@ -18,17 +19,16 @@ const tags: Record<Filter["_tag"], number> = {
 
 const kinds = new Map(Object.entries(tags).map(([kind, tag]) => [tag, kind as Filter["_tag"]]))
 
-/** ldapts's filter classes take bytes only for equality, so the filter is written here, on its writer. */
-export const writeFilter = (writer: Writer, filter: Filter): void => {
+const write = (writer: Writer, filter: Filter): void => {
   if (filter._tag === "Present") return writer.writeString(filter.attribute, tags.Present)
   writer.startSequence(tags[filter._tag])
   switch (filter._tag) {
     case "And":
     case "Or":
-      for (const part of filter.filters) writeFilter(writer, part)
+      for (const part of filter.filters) write(writer, part)
       break
     case "Not":
-      writeFilter(writer, filter.filter)
+      write(writer, filter.filter)
       break
     case "Substring":
       writer.writeString(filter.attribute)
@@ -50,6 +50,12 @@ export const writeFilter = (writer: Writer, filter: Filter): void => {
   }
   writer.endSequence()
 }
+
+/**
+ * ldapts's filter classes take bytes only for equality, so the filter is written here, on its writer.
+ * `resolveFilter` has bounded its depth.
+ */
+export const writeFilter = (writer: Writer, filter: Filter): void => write(writer, withoutEmptyGroups(filter))
 
 const readSubstring = (fields: Reader): Filter => {
   const attribute = fields.string()

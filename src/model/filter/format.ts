@@ -1,5 +1,7 @@
+import { DataClass } from "../data.js"
 import { isSecretAttribute, mask } from "../secrets.js"
 import { type Value, valueToBytes } from "../value.js"
+import { foldFilter, type Item } from "./fold.js"
 import { type Filter, operators } from "./node.js"
 
 const hexEscape = (value: Value): string => valueToBytes(value).toString("hex").replace(/../g, "\\$&")
@@ -12,11 +14,9 @@ export const escapeValue = (value: Value): string =>
 /** A malformed name is escaped, so that the text is refused when parsed and never means something else. */
 const escapeName = (name: string): string => String(name).replace(/[^\w.;-]/gu, hexEscape)
 
-const write = (filter: Filter, masked: boolean): string => {
-  if ("filters" in filter) {
-    return `(${filter._tag === "And" ? "&" : "|"}${filter.filters.map((part) => write(part, masked)).join("")})`
-  }
-  if (filter._tag === "Not") return `(!${write(filter.filter, masked)})`
+const writeItem = (filter: Item, masked: boolean): string => {
+  // Text that does not parse, so that it is refused and never means something else.
+  if (!(filter instanceof DataClass)) return "(<not a filter>)"
   const name = escapeName(filter.attribute ?? "")
   const show = (value: Value = ""): string => (masked && isSecretAttribute(name) ? mask : escapeValue(value))
   switch (filter._tag) {
@@ -32,6 +32,16 @@ const write = (filter: Filter, masked: boolean): string => {
       return `(${name}${operators[filter._tag]}${show(filter.value)})`
   }
 }
+
+const signs = { And: "&", Or: "|", Not: "!" }
+
+// `join` would copy the text again at each level.
+const write = (filter: Filter, masked: boolean): string =>
+  foldFilter(
+    filter,
+    (item) => writeItem(item, masked),
+    ({ _tag }, parts) => `${parts.reduce((text, part) => text + part, `(${signs[_tag]}`)})`
+  )
 
 export const formatFilter = (filter: Filter): string => write(filter, false)
 

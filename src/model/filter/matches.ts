@@ -4,7 +4,9 @@ import * as Dn from "../Dn.js"
 import { dnKey, shortName } from "../dnKey.js"
 import type { Entry } from "../entryValue.js"
 import { foldText, isInteger, type Value, valueKey, valueToText } from "../value.js"
-import type { Comparison, Extensible, Filter, Substring } from "./node.js"
+import { foldFilter, type Item } from "./fold.js"
+import type { Comparison, Extensible, Filter, Group, Not, Substring } from "./node.js"
+import { isFilter } from "./value.js"
 
 /** RFC 4511's three truth values: a test that cannot be made is undefined, and so is its negation. */
 type Truth = boolean | undefined
@@ -83,19 +85,16 @@ const matchesRule = (entry: Entry, { attribute, rule, value, dnAttributes }: Ext
   return [...held, ...inDn].some((candidate) => test(candidate, value))
 }
 
-export const evaluate = (filter: Filter, entry: Entry): Truth => {
+const combine = ({ _tag }: Group | Not, truths: ReadonlyArray<Truth>): Truth => {
+  if (_tag === "Not") return truths[0] === undefined ? undefined : !truths[0]
+  const decisive = _tag === "Or"
+  if (truths.includes(decisive)) return decisive
+  return truths.includes(undefined) ? undefined : !decisive
+}
+
+const testItem = (filter: Item, entry: Entry): Truth => {
+  if (!isFilter(filter)) return undefined
   switch (filter._tag) {
-    case "And":
-    case "Or": {
-      const decisive = filter._tag === "Or"
-      const truths = filter.filters.map((part) => evaluate(part, entry))
-      if (truths.includes(decisive)) return decisive
-      return truths.includes(undefined) ? undefined : !decisive
-    }
-    case "Not": {
-      const truth = evaluate(filter.filter, entry)
-      return truth === undefined ? undefined : !truth
-    }
     case "Present":
       return valuesOf(entry, filter.attribute).length > 0
     case "Substring":
@@ -106,3 +105,6 @@ export const evaluate = (filter: Filter, entry: Entry): Truth => {
       return valuesOf(entry, filter.attribute).some((value) => comparisons[filter._tag](value, filter.value))
   }
 }
+
+export const evaluate = (filter: Filter, entry: Entry): Truth =>
+  foldFilter(filter, (item) => testItem(item, entry), combine)
