@@ -1,6 +1,6 @@
 import { type Modification, nameKey, longestName } from "../model/attribute.js"
 import * as Change from "../model/Change.js"
-import { checkChange, checkDn, checkRdn, isOid } from "../model/checks.js"
+import { checkAssertions, checkDn, checkRdn, isOid, modificationFault } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import { type Value, valueToBytes, valueToText } from "../model/value.js"
@@ -80,9 +80,9 @@ const readModification = (lines: Lines): Modification => {
     values.push(operation === "increment" ? valueToText(lines.value()).trim() : lines.value())
   }
   const modification = { operation, attribute, values }
-  const fault = checkChange(Change.modify("", [modification]))
+  const fault = checkAssertions("", attribute, values)?.reason ?? modificationFault(modification)
   lines.modified = ""
-  return fault ? lines.fail(fault.reason, place) : modification
+  return fault ? lines.fail(fault, place) : modification
 }
 
 const readModifications = (lines: Lines): Array<Modification> => {

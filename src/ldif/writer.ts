@@ -1,7 +1,7 @@
 import { type InvalidConfig, type InvalidDn, InvalidEntry } from "../errors/input.js"
 import { type Attribute, isAttributeName, nameKey, longestName } from "../model/attribute.js"
 import * as Change from "../model/Change.js"
-import { checkChange, checkDn } from "../model/checks.js"
+import { checkChange, checkDn, checkStandIns } from "../model/checks.js"
 import type { Control } from "../model/controlValue.js"
 import { isExtendedDn, readDn, writeDn } from "../model/dnSyntax.js"
 import { EntryValue } from "../model/entryValue.js"
@@ -47,6 +47,17 @@ const withSafeLead = (attributes: ReadonlyArray<Attribute>): ReadonlyArray<Attri
   return lead <= 0 ? attributes : [attributes[lead], ...attributes.toSpliced(lead, 1)]
 }
 
+/** What a server gave is written as it is, so that no one's odd password stops a backup. */
+const standInOf = (entry: EntryValue): InvalidEntry | undefined => {
+  const { attributes, dn, edits, origin } = entry
+  if (origin === "server" && edits.length === 0) return undefined
+  for (const { name, values } of attributes) {
+    const fault = checkStandIns(dn, name, values, entry)
+    if (fault) return fault
+  }
+  return undefined
+}
+
 /** Turns records into ASCII text that reads back as the same records, or says why it cannot. */
 export class Writer {
   readonly header: string
@@ -85,7 +96,7 @@ export class Writer {
       const reason = "with no ordinary attribute before it the entry would read as a change; write it as `Change.add`"
       return new InvalidEntry({ dn, attribute: "changetype", reason })
     }
-    return checkDn(dn)
+    return checkDn(dn) ?? standInOf(record)
   }
 
   private line(text: string): string {

@@ -1,5 +1,6 @@
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
+import { storableFields } from "../errors/storable.js"
 import { type Modification, sameModifications } from "./attribute.js"
 import { type Control, type ControlInput, toControls } from "./controlValue.js"
 import { type Data, DataClass } from "./data.js"
@@ -99,8 +100,8 @@ class ChangeValue extends DataClass {
   }
 
   toJSON(this: Change): unknown {
-    if (this._tag !== "Modify") return { ...this }
-    return { ...this, modifications: this.modifications.map(printableModification) }
+    if (this._tag !== "Modify") return storableFields(this)
+    return storableFields({ ...this, modifications: this.modifications.map(printableModification) })
   }
 }
 

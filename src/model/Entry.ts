@@ -1,10 +1,11 @@
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import { type Attribute, findAttribute, mergeAttributes, type Modification } from "./attribute.js"
+import { type Attribute, mergeAttributes, type Modification } from "./attribute.js"
 import { type Entry, EntryValue, internals } from "./entryValue.js"
 import { userAttributes } from "./operational.js"
 import { discreet } from "./secrets.js"
-import { toValues, type Value, type ValuesInput, valueToBytes, valueToText } from "./value.js"
+import { readAsText } from "./standIns.js"
+import { toValues, type Value, type ValuesInput, valueToBytes } from "./value.js"
 
 export type { Attribute } from "./attribute.js"
 export type { Entry } from "./entryValue.js"
@@ -32,19 +33,24 @@ const none: ReadonlyArray<never> = []
 
 // Servers add `;binary` to certificates whether or not it was asked for.
 const find = (self: Entry, name: string): Attribute | undefined =>
-  findAttribute(self.attributes, name) ?? findAttribute(self.attributes, `${name};binary`)
+  internals(self).find(name) ?? internals(self).find(`${name};binary`)
 
 const held = (self: Entry, name: string): ReadonlyArray<Value> => find(self, name)?.values ?? none
 
 const isText = (value: Value): value is string => typeof value === "string"
 
-/** An attribute's values as text; empty if it is absent. Bytes that are not UTF-8 read as U+FFFD: use `bytes`. */
+const asText = (value: Value): string => (isText(value) ? value : readAsText(valueToBytes(value)))
+
+/**
+ * An attribute's values as text; empty if it is absent. Bytes that are not UTF-8 read as U+FFFD, and a write or a
+ * filter refuses that text: use `bytes`.
+ */
 export const values: {
   (name: string): (self: Entry) => ReadonlyArray<string>
   (self: Entry, name: string): ReadonlyArray<string>
 } = dual(2, (self: Entry, name: string): ReadonlyArray<string> => {
   const all = held(self, name)
-  return all.every(isText) ? all : all.map(valueToText)
+  return all.every(isText) ? all : all.map(asText)
 })
 
 /** An attribute's first value, as text. */
@@ -53,7 +59,7 @@ export const first: {
   (self: Entry, name: string): Option.Option<string>
 } = dual(2, (self: Entry, name: string): Option.Option<string> => {
   const [value] = held(self, name)
-  return value === undefined ? Option.none() : Option.some(valueToText(value))
+  return value === undefined ? Option.none() : Option.some(asText(value))
 })
 
 /** An attribute's values as their exact bytes; empty if it is absent. */
@@ -66,7 +72,7 @@ export const bytes: {
 export const has: {
   (name: string): (self: Entry) => boolean
   (self: Entry, name: string): boolean
-} = dual(2, (self: Entry, name: string): boolean => held(self, name) !== none)
+} = dual(2, (self: Entry, name: string): boolean => find(self, name) !== undefined)
 
 /** The names of the entry's attributes, as they were spelled. */
 export const names = (self: Entry): ReadonlyArray<string> => self.attributes.map(({ name }) => name)

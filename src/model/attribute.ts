@@ -46,13 +46,14 @@ export const findAttribute = (attributes: ReadonlyArray<Attribute>, name: string
 
 /** Joins attributes that have one name, under its first spelling. */
 export const mergeAttributes = (attributes: Iterable<Attribute>): Array<Attribute> => {
-  const merged = new Map<string, Attribute>()
+  const byName = new Map<string, Array<Attribute>>()
   for (const attribute of attributes) {
     const key = nameKey(attribute.name)
-    const earlier = merged.get(key)
-    merged.set(key, earlier ? { name: earlier.name, values: earlier.values.concat(attribute.values) } : attribute)
+    if (!byName.get(key)?.push(attribute)) byName.set(key, [attribute])
   }
-  return [...merged.values()]
+  return Array.from(byName.values(), (same) =>
+    same.length === 1 ? same[0] : { name: same[0].name, values: same.flatMap(({ values }) => values) }
+  )
 }
 
 /** Whether two lists hold the same bytes, in any order. */

@@ -1,10 +1,13 @@
 import * as Either from "effect/Either"
 import { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
-import { isAttributeName, type Modification } from "./attribute.js"
+import { findAttribute, isAttributeName, type Modification, typeKey } from "./attribute.js"
 import type { Change } from "./Change.js"
 import type { Control } from "./controlValue.js"
 import * as Dn from "./Dn.js"
 import { isExtendedDn, isPlainDn, splitDn } from "./dnSyntax.js"
+import { type Entry, EntryValue, internals } from "./entryValue.js"
+import { isSecretAttribute, maskFault } from "./secrets.js"
+import { garbledReason, isGarbled, isPrintedBytes } from "./standIns.js"
 import { type Value, valueFault } from "./value.js"
 
 /** What is wrong with a DN that is about to be sent, if anything. */
@@ -21,7 +24,12 @@ export const checkRdn = (rdn: string): InvalidDn | undefined => {
   return new InvalidDn({ input: rdn, position: splitDn(rdn)[0]?.length ?? 0, reason: "expected exactly one RDN" })
 }
 
-export const checkValues = (dn: string, attribute: string, values: ReadonlyArray<Value>): InvalidEntry | undefined => {
+/** For values that are only looked for, as by a compare or a delete. */
+export const checkAssertions = (
+  dn: string,
+  attribute: string,
+  values: ReadonlyArray<Value>
+): InvalidEntry | undefined => {
   if (!isAttributeName(attribute)) {
     return new InvalidEntry({ dn, attribute: String(attribute), reason: "it is not an attribute name" })
   }
@@ -31,6 +39,46 @@ export const checkValues = (dn: string, attribute: string, values: ReadonlyArray
   }
   return undefined
 }
+
+/** Where people type what they like, and no server keeps bytes. */
+const freeText = new Set("cn sn givenname displayname description title info comment".split(" "))
+
+const standInFault = (attribute: string, value: Value): string | undefined => {
+  if (typeof value !== "string") return undefined
+  if (isGarbled(value)) return garbledReason
+  return isPrintedBytes(value) && !freeText.has(typeKey(attribute))
+    ? "a value is bytes as they are printed, after `base64:`; decode it, or if that text is meant give it as bytes"
+    : undefined
+}
+
+/** Refuses what was printed or read in place of a value. What `source` was read with is no such thing, but for a mask. */
+export const checkStandIns = (
+  dn: string,
+  attribute: string,
+  values: ReadonlyArray<Value>,
+  source?: Entry
+): InvalidEntry | undefined => {
+  for (const value of values) {
+    const masked = maskFault(value)
+    if (masked && isSecretAttribute(attribute)) return new InvalidEntry({ dn, attribute, reason: masked })
+    const reason = standInFault(attribute, value)
+    if (reason && !(source && wasReadWith(source, attribute, value))) return new InvalidEntry({ dn, attribute, reason })
+  }
+  return undefined
+}
+
+const wasReadWith = (entry: Entry, attribute: string, value: Value): boolean => {
+  const { origin, original } = internals(entry)
+  return origin !== "code" && findAttribute(original, attribute)?.values.includes(value) === true
+}
+
+/** For values that are about to be stored. */
+export const checkValues = (
+  dn: string,
+  attribute: string,
+  values: ReadonlyArray<Value>,
+  source?: Entry
+): InvalidEntry | undefined => checkAssertions(dn, attribute, values) ?? checkStandIns(dn, attribute, values, source)
 
 export const isOid = (text: unknown): boolean => isAttributeName(text) && /^[\d.]+$/.test(text)
 
@@ -45,7 +93,7 @@ export const checkControls = (controls: ReadonlyArray<Control>): InvalidConfig |
   })
 }
 
-const modificationFault = ({ operation, values }: Modification): string | undefined => {
+export const modificationFault = ({ operation, values }: Modification): string | undefined => {
   switch (operation) {
     case "add":
       return values.length === 0 ? "an add needs at least one value" : undefined
@@ -64,8 +112,11 @@ const checkContent = (change: Change): InvalidDn | InvalidEntry | undefined => {
   let fault: InvalidDn | InvalidEntry | undefined
   switch (change._tag) {
     case "Add":
+      if (!(change.entry instanceof EntryValue)) {
+        return new InvalidEntry({ dn, reason: "it is not an Entry; make one with `Entry.make`" })
+      }
       for (const { name, values } of change.entry.attributes) {
-        fault ??= checkValues(dn, name, values)
+        fault ??= checkValues(dn, name, values, change.entry)
         if (values.length === 0) fault ??= new InvalidEntry({ dn, attribute: name, reason: "it has no values" })
       }
       return fault
@@ -73,7 +124,7 @@ const checkContent = (change: Change): InvalidDn | InvalidEntry | undefined => {
       for (const modification of change.modifications) {
         const { attribute, values } = modification
         const reason = modificationFault(modification)
-        fault ??= checkValues(dn, attribute, values)
+        fault ??= (modification.operation === "delete" ? checkAssertions : checkValues)(dn, attribute, values)
         if (reason) fault ??= new InvalidEntry({ dn, attribute, reason })
       }
       return fault

@@ -2,6 +2,7 @@ import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
 import type { Control as LdaptsControl } from "ldapts"
 import type { RawControl } from "../errors/resultError.js"
+import { storableText } from "../errors/storable.js"
 import { Reader, Tag, Writer } from "./ber.js"
 import { type Data, DataClass } from "./data.js"
 
@@ -39,7 +40,7 @@ export class ControlValue extends DataClass implements Control {
 
   // The value can be an entry with its password, as after a post-read, so only its size is printed.
   toJSON(): unknown {
-    return { oid: this.oid, critical: this.critical, bytes: this.value?.length }
+    return { oid: storableText(this.oid), critical: this.critical, bytes: this.value?.length }
   }
 }
 
@@ -58,18 +59,26 @@ export const writeControl = (writer: Writer, { oid, critical, value }: RawContro
   writer.endSequence()
 }
 
-/** Input that is no control becomes one without an OID, which is refused when it is about to be sent. */
+/** What input that is no control becomes. With no OID, it is refused when it is about to be sent. */
+const noControl = /* @__PURE__ */ new ControlValue("", true, undefined)
+
 const toControl = (input: ControlInput): Control => {
   if (input instanceof ControlValue) return input
   try {
+    // A control that went through JSON has only the size of its value.
+    if ("bytes" in input && input.bytes !== undefined) return noControl
     if (!("write" in input)) return new ControlValue(input.oid, input.critical === true, input.value)
     const writer = new Writer()
     input.write(writer)
     return readControl(new Reader(writer.buffer))
   } catch {
-    return new ControlValue("", true, undefined)
+    return noControl
   }
 }
 
 export const toControls = (inputs: ReadonlyArray<ControlInput> | undefined): ReadonlyArray<Control> =>
-  inputs === undefined ? noControls : Array.isArray(inputs) ? inputs.map(toControl) : [toControl(inputs as never)]
+  inputs === undefined || inputs === null
+    ? noControls
+    : Array.isArray(inputs)
+      ? inputs.map(toControl)
+      : [toControl(inputs as never)]

@@ -2,7 +2,7 @@ import { type Attribute, findAttribute, type Modification } from "./attribute.js
 import { dnKey } from "./dnKey.js"
 import { foldText, isInteger, type Value, valueKey } from "./value.js"
 
-const looseKey = (value: Value): string =>
+export const looseKey = (value: Value): string =>
   typeof value !== "string" ? valueKey(value) : value.includes("=") ? dnKey(value) : foldText(value)
 
 const withValues = (held: ReadonlyArray<Value>, added: ReadonlyArray<Value>): ReadonlyArray<Value> => {
@@ -21,7 +21,7 @@ const withoutValues = (held: ReadonlyArray<Value>, removed: ReadonlyArray<Value>
   return kept.filter((value) => !loose.has(looseKey(value)))
 }
 
-const editedValues = (held: ReadonlyArray<Value>, { operation, values }: Modification): ReadonlyArray<Value> => {
+export const editedValues = (held: ReadonlyArray<Value>, { operation, values }: Modification): ReadonlyArray<Value> => {
   switch (operation) {
     case "add":
       return withValues(held, values)

@@ -2,7 +2,7 @@ import { isAscii } from "node:buffer"
 import { type Attribute, mergeAttributes, nameKey } from "./attribute.js"
 import { type Reader, Tag } from "./ber.js"
 import { EntryValue } from "./entryValue.js"
-import { type Value, valueFromBytes } from "./value.js"
+import { asBuffer, distinct, type Value, valueFromBytes } from "./value.js"
 
 const searchEntryTag = 0x64
 
@@ -14,6 +14,14 @@ const isAsciiRange = (bytes: Buffer, start: number, end: number): boolean => {
   for (let at = start; at < end; at++) if (bytes[at] > 0x7f) return false
   return true
 }
+
+/** A DN that is not UTF-8 keeps its bytes as hex escapes. With U+FFFD in their place it would be another name. */
+const dnText = (dn: Value): string =>
+  typeof dn === "string"
+    ? dn
+    : asBuffer(dn)
+        .toString("latin1")
+        .replace(/[\x80-\xff]/g, (byte) => `\\${byte.charCodeAt(0).toString(16)}`)
 
 /**
  * Decodes search entries, the hot loop of a scan. An entry's bytes become one Latin-1 string, of which each ASCII
@@ -38,7 +46,7 @@ export class EntryDecoder {
       return text === undefined ? bytes.toString("latin1", start, stop) : text.slice(start - offset, stop - offset)
     }
 
-    const dn = String(next(end))
+    const dn = dnText(next(end))
     const listEnd = reader.enter(Tag.sequence, end)
     const attributes: Array<Attribute> = []
     let familiar = true
@@ -57,10 +65,12 @@ export class EntryDecoder {
     return new EntryValue(dn, familiar ? attributes : this.learn(attributes), "server")
   }
 
-  /** A name that comes twice would hide its later values, so they are merged. */
+  /** A name that comes twice would hide its later values, so they are merged, and each is kept once. */
   private learn(attributes: Array<Attribute>): Array<Attribute> {
     const names = attributes.map(({ name }) => name)
-    if (new Set(names.map(nameKey)).size < names.length) return mergeAttributes(attributes)
+    if (new Set(names.map(nameKey)).size < names.length) {
+      return mergeAttributes(attributes).map(({ name, values }) => ({ name, values: distinct(values) }))
+    }
     this.names = names
     return attributes
   }

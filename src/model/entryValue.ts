@@ -1,8 +1,10 @@
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
+import { storableText } from "../errors/storable.js"
 import { type Attribute, findAttribute, type Modification, sameValues } from "./attribute.js"
 import { type Data, DataClass } from "./data.js"
 import { dnKey } from "./dnKey.js"
+import { Draft } from "./draft.js"
 import { applyEdit } from "./edits.js"
 import { printableValues } from "./secrets.js"
 
@@ -23,6 +25,9 @@ type Origin = "server" | "file" | "code"
 
 const noEdits: ReadonlyArray<Modification> = []
 
+/** Up to so many edits each copy what they change, which is quicker than a Draft for a few. */
+const fewEdits = 16
+
 export class EntryValue extends DataClass implements Entry {
   constructor(
     readonly dn: string,
@@ -39,7 +44,13 @@ export class EntryValue extends DataClass implements Entry {
     return "Entry"
   }
 
+  /** The attribute of this name. Read it at once: a later edit may reuse the object. */
+  find(name: string): Attribute | undefined {
+    return findAttribute(this.attributes, name)
+  }
+
   edited(edit: Modification): EntryValue {
+    if (this.edits.length >= fewEdits) return new EditLog(this).append(edit)
     return new EntryValue(
       this.dn,
       applyEdit(this.attributes, edit),
@@ -66,8 +77,74 @@ export class EntryValue extends DataClass implements Entry {
   }
 
   toJSON(): unknown {
-    const attributes = this.attributes.map(({ name, values }) => [name, printableValues(name, values)])
-    return { dn: this.dn, attributes: Object.fromEntries(attributes) }
+    const attributes = this.attributes.map(({ name, values }) => [storableText(name), printableValues(name, values)])
+    return { dn: storableText(this.dn), attributes: Object.fromEntries(attributes) }
+  }
+}
+
+/** The edits of a loop, shared by all the entries that it made. Each of those is a prefix of it, so none changes. */
+class EditLog {
+  readonly edits: Array<Modification> = []
+  /** The attributes after all the edits. */
+  readonly draft: Draft
+
+  constructor(readonly start: EntryValue) {
+    this.draft = new Draft(start.attributes)
+  }
+
+  append(edit: Modification): EntryValue {
+    this.draft.apply(edit)
+    return new LoggedEntry(this, this.edits.push(edit))
+  }
+}
+
+/** An entry that works out its `attributes` and `edits` only if they are read, so a loop of edits takes linear time. */
+class LoggedEntry extends EntryValue {
+  // Own and enumerable, as on any other entry, for those who spread or compare one.
+  static readonly #lazyFields: PropertyDescriptorMap = {
+    attributes: {
+      enumerable: true,
+      get(this: LoggedEntry) {
+        return (this.#attributes ??= this.#draft().attributes())
+      }
+    },
+    edits: {
+      enumerable: true,
+      get(this: LoggedEntry) {
+        return (this.#edits ??= this.#log.start.edits.concat(this.#log.edits.slice(0, this.#length)))
+      }
+    }
+  }
+
+  readonly #log: EditLog
+  readonly #length: number
+  #attributes: ReadonlyArray<Attribute> | undefined
+  #edits: ReadonlyArray<Modification> | undefined
+
+  constructor(log: EditLog, length: number) {
+    const { dn, origin, original } = log.start
+    super(dn, original, origin, original)
+    this.#log = log
+    this.#length = length
+    Object.defineProperties(this, LoggedEntry.#lazyFields)
+  }
+
+  get #isLatest(): boolean {
+    return this.#length === this.#log.edits.length
+  }
+
+  #draft(): Draft {
+    const { draft, edits, start } = this.#log
+    if (this.#isLatest) return draft
+    return edits.slice(0, this.#length).reduce((sofar, edit) => sofar.apply(edit), new Draft(start.attributes))
+  }
+
+  override find(name: string): Attribute | undefined {
+    return this.#isLatest ? this.#log.draft.find(name) : super.find(name)
+  }
+
+  override edited(edit: Modification): EntryValue {
+    return (this.#isLatest ? this.#log : new EditLog(this)).append(edit)
   }
 }
 

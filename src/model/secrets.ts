@@ -1,6 +1,7 @@
 import * as Redacted from "effect/Redacted"
 import { inspect } from "node:util"
 import { type Modification, typeKey } from "./attribute.js"
+import { holdsMask, mask, printBytes } from "./standIns.js"
 import { type Value, valueToBytes } from "./value.js"
 
 /** A password. As a Redacted it cannot be logged by accident. */
@@ -8,7 +9,7 @@ export type Secret = Redacted.Redacted<string> | string
 
 export const reveal = (secret: Secret): string => (Redacted.isRedacted(secret) ? Redacted.value(secret) : secret)
 
-export const mask = "<redacted>"
+export { mask }
 
 const secretName =
   /(?:password|passwd|pwd|rootpw|secret|credentials?|pwdhistory|passwordhistory|nthash|principalkey|privatekey|pkcs12)$|^(?:2\.5\.4\.35|1\.2\.840\.113556\.1\.4\.90|olcsyncrepl|krb5key)$/
@@ -16,20 +17,30 @@ const secretName =
 /** Whether an attribute holds passwords, their hashes or keys. */
 export const isSecretAttribute = (name: string): boolean => secretName.test(typeKey(name))
 
-/** Values as they may be printed: secrets masked, and bytes in base64. */
+/** Why a value cannot be set as a secret, if it cannot. */
+export const maskFault = (value: Value): string | undefined =>
+  holdsMask(value)
+    ? `a value holds ${mask}, which is printed in place of a secret; leave the attribute out, or give the secret itself`
+    : undefined
+
+const holdsNul = (value: Value): boolean => typeof value === "string" && value.includes("\0")
+
+const isBinary = (value: Value): boolean => value instanceof Uint8Array || holdsNul(value)
+
+/** Values as they may be printed: secrets masked, and bytes in base64. Text with a NUL is bytes that happen to be UTF-8. */
 export const printableValues = (name: string, values: ReadonlyArray<Value>): ReadonlyArray<string> =>
   isSecretAttribute(name)
     ? values.map(() => mask)
-    : values.map((value) => (value instanceof Uint8Array ? `base64:${valueToBytes(value).toString("base64")}` : value))
+    : values.map((value) => (isBinary(value) ? printBytes(valueToBytes(value)) : (value as string)))
 
 export const printableModification = (step: Modification): Modification => ({
   ...step,
-  values: printableValues(step.attribute, step.values)
+  values: printableValues(String(step.attribute), step.values)
 })
 
-/** A modification that prints with its values masked if they are secret. It is still a plain object. */
+/** A modification that prints with its values masked if they are secret, and with no NUL. It is still a plain object. */
 export const discreet = (step: Modification): Modification => {
-  if (!isSecretAttribute(String(step.attribute))) return step
+  if (!isSecretAttribute(String(step.attribute)) && !step.values.some(holdsNul)) return step
   const printed = { value: () => printableModification(step) }
   return Object.defineProperties({ ...step }, { toJSON: printed, [inspect.custom]: printed })
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer"
+import { isGarbled, isPrintedBytes } from "./standIns.js"
 
 /** One value of an attribute, kept exactly: a string if its bytes are UTF-8 text, else the bytes. */
 export type Value = string | Uint8Array
@@ -33,8 +34,16 @@ export const toValue = (input: ValueInput): Value => {
   return input as unknown as Value
 }
 
+/** Bytes that spell a stand-in stay bytes, which is how a caller says that such text is meant. */
+export const toWrittenValue = (input: ValueInput): Value => {
+  const value = toValue(input)
+  const spellsStandIn =
+    input instanceof Uint8Array && typeof value === "string" && (isPrintedBytes(value) || isGarbled(value))
+  return spellsStandIn ? Buffer.from(input) : value
+}
+
 export const toValues = (input: ValuesInput): ReadonlyArray<Value> =>
-  Array.isArray(input) ? input.map(toValue) : [toValue(input as ValueInput)]
+  Array.isArray(input) ? input.map(toWrittenValue) : [toWrittenValue(input as ValueInput)]
 
 export const valueFault = (value: unknown): string | undefined => {
   if (typeof value === "string") return value.isWellFormed() ? undefined : "a value holds half of a surrogate pair"
@@ -42,8 +51,17 @@ export const valueFault = (value: unknown): string | undefined => {
 }
 
 /** Equal for two values exactly when their bytes are equal. No text holds a lone surrogate, so it marks bytes. */
-export const valueKey = (value: Value): string =>
-  value instanceof Uint8Array ? `\ud800${asBuffer(value).toString("latin1")}` : value
+export const valueKey = (value: Value): string => {
+  if (!(value instanceof Uint8Array)) return value
+  return isUtf8(value) ? asBuffer(value).toString() : `\ud800${asBuffer(value).toString("latin1")}`
+}
+
+/** Each value once. */
+export const distinct = (
+  values: ReadonlyArray<Value>,
+  keyOf: (value: Value) => string = valueKey
+): ReadonlyArray<Value> =>
+  values.length < 2 ? values : [...new Map(values.map((value) => [keyOf(value), value])).values()]
 
 /** Text as the case-ignoring matching rules see it (RFC 4518): case, compatibility forms and extra blanks go. */
 export const foldText = (text: string): string => text.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").trim()

@@ -1,9 +1,10 @@
 import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
+import * as Redacted from "effect/Redacted"
 import * as AST from "effect/SchemaAST"
 import { nameKey } from "../model/attribute.js"
-import { isSecretAttribute } from "../model/secrets.js"
-import { toValue, type Value, valueFault, valueToBytes } from "../model/value.js"
+import { isSecretAttribute, maskFault } from "../model/secrets.js"
+import { toWrittenValue, type Value, valueFault, valueToBytes } from "../model/value.js"
 import { fromAst } from "./codecValue.js"
 import type { Field, Kind, Model } from "./modelTypes.js"
 
@@ -55,8 +56,9 @@ export const makeConverter = (ast: AST.AST, attribute: string): Converter => {
     },
     encode: (value) =>
       Either.flatMap(Either.mapLeft(encode(value), explain), (output) => {
-        const encoded = toValue(output as Value)
-        const fault = valueFault(encoded)
+        const encoded = toWrittenValue(output as Value)
+        // A Redacted makes a secret of any attribute.
+        const fault = valueFault(encoded) ?? (Redacted.isRedacted(value) ? maskFault(encoded) : undefined)
         return fault === undefined ? Either.right(encoded) : Either.left(fault)
       })
   }

@@ -1,7 +1,7 @@
 import * as Either from "effect/Either"
 import { DecodeFailed } from "../errors/schema.js"
 import type { Entry } from "../model/entryValue.js"
-import type { Value } from "../model/value.js"
+import { distinct, type Value } from "../model/value.js"
 import { attributeKey, type Binding, bindingsOf } from "./binding.js"
 import type { Model, Type } from "./modelTypes.js"
 
@@ -18,7 +18,8 @@ const valuesByKey = (entry: Entry): readonly [Map<string, ReadonlyArray<Value>>,
       key = key.replace(range, "")
       if (bounds[1] !== "0" || bounds[2] !== "*") partial.push(key)
     }
-    held.set(key, held.get(key)?.concat(values) ?? values)
+    const earlier = held.get(key)
+    held.set(key, earlier ? distinct(earlier.concat(values)) : values)
   }
   return [held, partial]
 }
@@ -34,7 +35,8 @@ export const decodeEntry = <M extends Model>(model: M, entry: Entry): Either.Eit
   const [held, partial] = valuesByKey(entry)
   const result: Record<string, unknown> = { dn: entry.dn }
   for (const binding of bindingsOf(model).values()) {
-    const values = held.get(binding.key) ?? []
+    const all = held.get(binding.key) ?? []
+    const values = binding.isList ? all : distinct(all)
     const fault = partial.includes(binding.key)
       ? "the entry holds only a range of its values"
       : countFault(binding, values.length)

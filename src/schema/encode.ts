@@ -3,7 +3,7 @@ import { isRecord } from "effect/Predicate"
 import { InvalidEntry } from "../errors/input.js"
 import { type Attribute, mergeAttributes, typeKey } from "../model/attribute.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
-import { type Value, valueKey } from "../model/value.js"
+import { distinct, type Value, valueKey } from "../model/value.js"
 import { type Binding, bindingsOf } from "./binding.js"
 import type { Model } from "./modelTypes.js"
 
@@ -13,9 +13,6 @@ export const refuse = (dn: string, attribute: string | undefined, reason: string
 /** A field's own value, so that a field named `constructor` is not found on every object. */
 export const own = (record: Record<string, unknown>, name: string): unknown =>
   Object.hasOwn(record, name) ? record[name] : undefined
-
-const distinct = (values: ReadonlyArray<Value>, keyOf: (value: Value) => string = valueKey): ReadonlyArray<Value> =>
-  values.length < 2 ? values : [...new Map(values.map((value) => [keyOf(value), value])).values()]
 
 /** The values for what a field was given. `undefined` and `null` give none. */
 export const encodeField = (

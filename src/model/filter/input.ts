@@ -4,8 +4,10 @@ import { describeCause } from "../../errors/attempt.js"
 import { InvalidFilter } from "../../errors/input.js"
 import { isAttributeName } from "../attribute.js"
 import { Reader, Writer } from "../ber.js"
+import { garbledReason, isGarbled } from "../standIns.js"
 import { type Value, valueFault } from "../value.js"
 import { readFilter } from "./codec.js"
+import type { Item } from "./fold.js"
 import { printFilter } from "./format.js"
 import { defaultMaxDepth, type Filter } from "./node.js"
 import { parseFilter } from "./parse.js"
@@ -13,8 +15,6 @@ import { isFilter } from "./value.js"
 
 /** A filter as text, as a Filter, or as one of ldapts's filter objects. */
 export type FilterInput = string | Filter | LdaptsFilter
-
-type Item = Exclude<Filter, { readonly _tag: "And" | "Or" | "Not" }>
 
 const valuesOf = (item: Item): ReadonlyArray<Value> => {
   if (item._tag === "Present") return []
@@ -28,6 +28,7 @@ const itemFault = (item: Item): string | undefined => {
   for (const value of valuesOf(item)) {
     const fault = valueFault(value)
     if (fault) return fault
+    if (typeof value === "string" && isGarbled(value)) return garbledReason
   }
   return undefined
 }
