@@ -1,6 +1,6 @@
 import { dnKey, parentKey } from "../model/dnKey.js"
 import { isEntry } from "../model/Entry.js"
-import { namedKeys } from "./footprint.js"
+import { namedKeys } from "./dependencies.js"
 
 /** The items are not checked yet. One without a DN gets a key that is related to no other. */
 const keyOf = (item: unknown, index: number): string => {

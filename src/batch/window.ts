@@ -5,9 +5,9 @@ import type { Attempt } from "../errors/attempt.js"
 import type { Change } from "../model/Change.js"
 import type { Outcome } from "../services/batch.js"
 import type { ItemError, WriteError } from "../services/errors.js"
-import { Brakes } from "./brakes.js"
-import { Conflicts, type Contender, type Turn } from "./conflicts.js"
-import { type Footprint, footprintOf } from "./footprint.js"
+import { Brakes } from "./holdBack.js"
+import { Conflicts, type Contender, type Turn } from "./locks.js"
+import { type Footprint, footprintOf } from "./dependencies.js"
 
 /** The work for one item. */
 export interface Job {

@@ -3,8 +3,8 @@ import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
 import type { SearchFields } from "../protocol/requests.js"
 import type { WatchCheckpoint, WatchError, WatchOptions } from "../services/watch.js"
-import type { Settings } from "../client/connect/settings.js"
-import { toQuery } from "../client/operations/query.js"
+import type { Settings } from "../client/settings.js"
+import { toQuery } from "../client/search/query.js"
 import { flag, millis, refuse, refuseMisspelled } from "../model/validate.js"
 
 /** WatchOptions, checked. */

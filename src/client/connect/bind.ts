@@ -10,8 +10,8 @@ import type { SaslMechanism } from "../../services/connectionOptions.js"
 import { ask, type Line } from "./ask.js"
 import { bindError } from "./bindResult.js"
 import { currentPassword } from "./credentials.js"
-import { unlessJustRefused } from "./refusals.js"
-import type { Settings } from "./settings.js"
+import { unlessJustRefused } from "./lockout.js"
+import type { Settings } from "../settings.js"
 
 export type BindFailure = ResultErrorOf<"bind"> | ConnectionFailed | ProtocolViolation | InvalidConfig
 

@@ -9,7 +9,7 @@ import type { Endpoint } from "../../protocol/url.js"
 import { onLiveClock } from "../liveClock.js"
 import { ask, type Line } from "./ask.js"
 import { bind, type BindFailure } from "./bind.js"
-import { type Settings, usesTls } from "./settings.js"
+import { type Settings, usesTls } from "../settings.js"
 import { handshake, requestStartTls } from "./tls.js"
 
 export type OpenFailure = BindFailure | TlsFailed

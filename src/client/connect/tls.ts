@@ -11,7 +11,7 @@ import * as Requests from "../../protocol/requests.js"
 import { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import { ask } from "./ask.js"
-import type { Settings } from "./settings.js"
+import type { Settings } from "../settings.js"
 
 const readAuthorities = async (path: string): Promise<Array<string>> => {
   const texts = (await stat(path)).isDirectory()

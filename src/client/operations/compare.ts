@@ -10,10 +10,10 @@ import type { CompareError } from "../../services/errors.js"
 import type { RequestOptions } from "../../services/requests.js"
 import { detailsOf } from "../resultDetails.js"
 import { raise, validating } from "../../model/validate.js"
-import { toCallOptions } from "./call.js"
-import { exchange } from "./exchange.js"
-import { followingReferrals } from "./referrals.js"
-import type { Route } from "./route.js"
+import { toCallOptions } from "../requestOptions.js"
+import { exchange } from "../singleRequest.js"
+import { followingReferrals } from "../referrals.js"
+import type { Route } from "../route.js"
 
 export const compare = (
   route: Route,

@@ -13,9 +13,9 @@ import type { ExtendedError } from "../../services/errors.js"
 import type { LdapConnectionService } from "../../services/LdapConnection.js"
 import type { ExtendedResult, PasswordChange, RequestOptions } from "../../services/requests.js"
 import { refuse, validating } from "../../model/validate.js"
-import { toCallOptions } from "./call.js"
-import { exchange, successOf } from "./exchange.js"
-import type { Route } from "./route.js"
+import { toCallOptions } from "../requestOptions.js"
+import { exchange, successOf } from "../singleRequest.js"
+import type { Route } from "../route.js"
 
 const checked = validating<InvalidConfig>()
 

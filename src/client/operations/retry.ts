@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import { ConnectionFailed, ConnectionLost, OperationTimeout, TlsFailed } from "../../errors/transport.js"
 import type { RetryableError } from "../../services/connectionOptions.js"
-import type { Settings } from "../connect/settings.js"
+import type { Settings } from "../settings.js"
 import { onLiveClock } from "../liveClock.js"
 
 /** A write that was sent has become OutcomeUnknown by now, so what is lost here is a read. */

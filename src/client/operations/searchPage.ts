@@ -11,7 +11,7 @@ import type { SearchError } from "../../services/errors.js"
 import type { Page, PageSelection, SearchOptions, SearchResult } from "../../services/requests.js"
 import { onLiveClock } from "../liveClock.js"
 import { attributeNames, integer, refuse } from "../../model/validate.js"
-import type { Route } from "./route.js"
+import type { Route } from "../route.js"
 import { checkedSearch, search } from "./search.js"
 
 const toPage = (

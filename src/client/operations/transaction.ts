@@ -5,9 +5,9 @@ import { encodeSequence } from "../../model/ber.js"
 import * as Control from "../../model/Control.js"
 import { Oid } from "../../model/oids.js"
 import type { ExtendedError } from "../../services/errors.js"
-import { lazyPool, single } from "../pool/make.js"
+import { lazyPool, single } from "../directory.js"
 import { extended } from "./extended.js"
-import type { Route } from "./route.js"
+import type { Route } from "../route.js"
 
 /** Closing the connection aborts the transaction too, so there is no need to wait long for the answer. */
 const abortTimeout = 1000

@@ -12,10 +12,10 @@ import * as Requests from "../../protocol/requests.js"
 import type { AddError, DeleteError, ModifyDnError, ModifyError, WriteError } from "../../services/errors.js"
 import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
 import { raise, validating } from "../../model/validate.js"
-import { type CallOptions, toCallOptions } from "./call.js"
-import { exchange, successOf } from "./exchange.js"
-import { followingReferrals } from "./referrals.js"
-import type { Route } from "./route.js"
+import { type CallOptions, toCallOptions } from "../requestOptions.js"
+import { exchange, successOf } from "../singleRequest.js"
+import { followingReferrals } from "../referrals.js"
+import type { Route } from "../route.js"
 
 interface ErrorsByTag {
   readonly Add: AddError

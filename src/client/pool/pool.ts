@@ -3,10 +3,10 @@ import type { Ticket } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { SendError } from "../../services/errors.js"
 import type { Line } from "../connect/ask.js"
-import type { Wish } from "../connect/dialer.js"
-import type { PoolSettings } from "../connect/settings.js"
+import type { Wish } from "../connect/failover.js"
+import type { PoolSettings } from "../settings.js"
 import * as LdapMetrics from "../LdapMetrics.js"
-import type { Claim, Link } from "./link.js"
+import type { Claim, Link } from "./connection.js"
 
 export interface PoolSource {
   /** Starts to open a connection, and later calls `keep` or `fail`. */

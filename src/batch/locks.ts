@@ -1,4 +1,4 @@
-import type { Footprint } from "./footprint.js"
+import type { Footprint } from "./dependencies.js"
 
 /** The use of one entry by a write that changes it, or by a run of writes that only rely on it. */
 export interface Turn<T> {

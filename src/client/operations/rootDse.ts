@@ -6,9 +6,9 @@ import * as Entry from "../../model/Entry.js"
 import type { SearchError, SendError } from "../../services/errors.js"
 import type { RootDse, ServerInfo } from "../../services/requests.js"
 import { onLiveClock } from "../liveClock.js"
-import type { Link } from "../pool/link.js"
+import type { Link } from "../pool/connection.js"
 import { retrying } from "./retry.js"
-import type { Route } from "./route.js"
+import type { Route } from "../route.js"
 import { search } from "./search.js"
 
 const oidLists = ["supportedControl", "supportedExtension", "supportedFeatures", "supportedCapabilities"]

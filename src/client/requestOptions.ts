@@ -1,11 +1,11 @@
 import * as Effect from "effect/Effect"
-import { checkControls } from "../../model/checks.js"
-import { type Control, toControls } from "../../model/controlValue.js"
-import type { RequestOptions } from "../../services/requests.js"
-import type { Settings } from "../connect/settings.js"
-import type { Observation } from "../observe.js"
-import type { Pool } from "../pool/pool.js"
-import { flag, millis, raise, refuse } from "../../model/validate.js"
+import { checkControls } from "../model/checks.js"
+import { type Control, toControls } from "../model/controlValue.js"
+import type { RequestOptions } from "../services/requests.js"
+import type { Settings } from "./settings.js"
+import type { Observation } from "./telemetry.js"
+import type { Pool } from "./pool/pool.js"
+import { flag, millis, raise, refuse } from "../model/validate.js"
 
 /** RequestOptions, checked. */
 export interface CallOptions extends Pick<RequestOptions, "cancelWhen" | "onControls"> {

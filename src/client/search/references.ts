@@ -3,7 +3,7 @@ import { parseFilter } from "../../model/filter/parse.js"
 import { scopes } from "../../protocol/tags.js"
 import type { LdapUrl } from "../../protocol/url.js"
 import type { Query } from "./query.js"
-import type { Route } from "./route.js"
+import type { Route } from "../route.js"
 
 /** The search that a referral asks for: the same one, but for the parts that its URL gives (RFC 4511, 4.1.10). */
 export const referred = ({ settings }: Route, query: Query, url: LdapUrl): Query => {

@@ -5,10 +5,10 @@ import { Oid } from "../../model/oids.js"
 import type { SearchFields } from "../../protocol/requests.js"
 import { aliasModes, scopes } from "../../protocol/tags.js"
 import type { SearchOptions } from "../../services/requests.js"
-import type { Settings } from "../connect/settings.js"
-import type { Claim } from "../pool/link.js"
+import type { Settings } from "../settings.js"
+import type { Claim } from "../pool/connection.js"
 import { attributeSelectors, flag, integer, millis, oneOf, orRaise, raise } from "../../model/validate.js"
-import { type CallOptions, toCallOptions } from "./call.js"
+import { type CallOptions, toCallOptions } from "../requestOptions.js"
 
 /** SearchOptions, checked. */
 export interface Query {

@@ -5,7 +5,7 @@ import { ConnectionFailed } from "../../errors/transport.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { Line } from "./ask.js"
 import { type BindMode, type OpenFailure, openLine } from "./open.js"
-import type { Settings } from "./settings.js"
+import type { Settings } from "../settings.js"
 
 /** A server to try before the others, or instead of them. */
 export interface Wish {

@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
-import { lazyPool, single } from "../pool/make.js"
-import type { Control } from "../../model/controlValue.js"
-import type { Settings } from "../connect/settings.js"
-import type { Pool } from "../pool/pool.js"
+import { lazyPool, single } from "./directory.js"
+import type { Control } from "../model/controlValue.js"
+import type { Settings } from "./settings.js"
+import type { Pool } from "./pool/pool.js"
 
 /** Where operations go, and as whom. `runAs`, a transaction and a referral each make a new one. */
 export interface Route {

@@ -2,7 +2,7 @@ import type { Attempt } from "../errors/attempt.js"
 import { NotAttempted } from "../errors/transport.js"
 import { dnKey } from "../model/dnKey.js"
 import type { WriteError } from "../services/errors.js"
-import type { Footprint } from "./footprint.js"
+import type { Footprint } from "./dependencies.js"
 
 /** After an outage items are refused for this long, where each would otherwise sit through the retries itself. */
 const outageMillis = 5000

@@ -1,17 +1,12 @@
 import * as Schedule from "effect/Schedule"
 import { isIP } from "node:net"
 import type * as Tls from "node:tls"
-import { quote } from "../../errors/attempt.js"
-import { deepestFilter, defaultMaxDepth } from "../../model/filter/node.js"
-import { type Endpoint, parseUrl } from "../../protocol/url.js"
-import type {
-  ConnectionOptions,
-  Credentials,
-  ReferralOptions,
-  RetryableError
-} from "../../services/connectionOptions.js"
-import { flag, integer, millis, oneOf, refuse, refuseMisspelled } from "../../model/validate.js"
-import { checkCredentials } from "./credentials.js"
+import { quote } from "../errors/attempt.js"
+import { deepestFilter, defaultMaxDepth } from "../model/filter/node.js"
+import { type Endpoint, parseUrl } from "../protocol/url.js"
+import type { ConnectionOptions, Credentials, ReferralOptions, RetryableError } from "../services/connectionOptions.js"
+import { flag, integer, millis, oneOf, refuse, refuseMisspelled } from "../model/validate.js"
+import { checkCredentials } from "./connect/credentials.js"
 
 export interface PoolSettings {
   readonly max: number

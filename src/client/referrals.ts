@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { Referral } from "../../errors/results.js"
-import { checkDn } from "../../model/checks.js"
-import { type LdapUrl, parseUrl } from "../../protocol/url.js"
-import { usesTls } from "../connect/settings.js"
-import { lazyPool } from "../pool/make.js"
+import { Referral } from "../errors/results.js"
+import { checkDn } from "../model/checks.js"
+import { type LdapUrl, parseUrl } from "../protocol/url.js"
+import { usesTls } from "./settings.js"
+import { lazyPool } from "./directory.js"
 import type { Route } from "./route.js"
 
 /** The servers that a referral names and the caller has listed, or none if it is only to be reported. */

@@ -11,13 +11,13 @@ import type { ConnectError } from "../../services/errors.js"
 import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
 import { bindError } from "../connect/bindResult.js"
 import { checkBindName, checkCredentials } from "../connect/credentials.js"
-import type { Settings } from "../connect/settings.js"
-import { connectedPool, lazyPool, single } from "../pool/make.js"
+import type { Settings } from "../settings.js"
+import { connectedPool, lazyPool, single } from "../directory.js"
 import type { Pool } from "../pool/pool.js"
 import { raise, refuse, refuseMisspelled, validating } from "../../model/validate.js"
-import { toCallOptions } from "./call.js"
-import { exchange } from "./exchange.js"
-import type { Route } from "./route.js"
+import { toCallOptions } from "../requestOptions.js"
+import { exchange } from "../singleRequest.js"
+import type { Route } from "../route.js"
 
 const checked = validating<InvalidConfig | InvalidDn>()
 

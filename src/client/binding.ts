@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import { forgetful } from "../forgetful.js"
-import { onLiveClock } from "../liveClock.js"
-import type { Call } from "./call.js"
-import type { Conversation } from "./conversation.js"
+import { forgetful } from "./forgetful.js"
+import { onLiveClock } from "./liveClock.js"
+import type { Call } from "./requestOptions.js"
+import type { Conversation } from "./request.js"
 
 const pollMillis = 5
 
