@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import { dirname, join, resolve } from "node:path"
 import { quote } from "../errors/attempt.js"
 import { InvalidConfig } from "../errors/input.js"
+import { lockFile } from "./fileLock.js"
 import { fileSystem } from "./fileSystem.js"
 import { markedEncoding } from "./transcoder.js"
 
@@ -106,6 +107,19 @@ const missingSeparator = (tail: Uint8Array): string => {
 // Appends take turns, so that one neither lands inside another nor is cut off with a failed one.
 const appending = /* @__PURE__ */ Effect.unsafeMakeSemaphore(1)
 
+/**
+ * Makes room first and then fills it. If the process dies meanwhile, zero bytes follow what it wrote, so a reader
+ * refuses the record that was cut instead of taking it for a whole one.
+ */
+const copyTo = (fs: FileSystem, draft: string, file: File, at: number): Effect.Effect<void, PlatformError> =>
+  Effect.gen(function* () {
+    // An interrupted write would go on in the background, and land after the cut that undoes it.
+    yield* Effect.uninterruptible(file.truncate(at + Number((yield* fs.stat(draft)).size)))
+    yield* file.sync
+    yield* Stream.runForEach(fs.stream(draft), (chunk) => Effect.uninterruptible(file.writeAll(chunk)))
+    yield* file.sync
+  })
+
 /** Adds records to a file, or starts one with `header`. It costs only what is added, and is undone if it fails. */
 export const appendFile = <E, R>(
   path: string,
@@ -114,16 +128,20 @@ export const appendFile = <E, R>(
 ): Effect.Effect<void, E | InvalidConfig | PlatformError, R | FileSystem> =>
   writeThroughDraft(path, bytes, (fs, draft, target) =>
     Effect.gen(function* () {
-      const file = yield* fs.open(target, { flag: "a+" })
+      yield* lockFile(fs, target)
+      // No flag both creates a file and lets a write land before its end.
+      yield* Effect.scoped(fs.open(target, { flag: "a" }))
+      const file = yield* fs.open(target, { flag: "r+" })
       const size = Number((yield* file.stat).size)
       if (markedEncoding(yield* readAt(file, 0, 3))?.startsWith("utf-16")) {
-        return yield* new InvalidConfig({ option: "append", reason: `${quote(path)} is in UTF-16; write a new file` })
+        const reason = `${quote(path)} is in UTF-16; write a new file`
+        return yield* Effect.fail(new InvalidConfig({ option: "append", reason }))
       }
       const lead = size === 0 ? header : missingSeparator(yield* readAt(file, Math.max(0, size - 3), 3))
-      const added = lead === "" ? fs.stream(draft) : Stream.concat(Stream.succeed(Buffer.from(lead)), fs.stream(draft))
-      // An interrupted write would go on in the background, and land after the cut.
-      yield* Stream.runForEach(added, (chunk) => Effect.uninterruptible(file.writeAll(chunk))).pipe(
-        Effect.andThen(file.sync),
+      yield* file.seek(size, "start")
+      // The old last record is closed before any zero byte can follow it.
+      yield* (lead === "" ? Effect.void : Effect.uninterruptible(file.writeAll(Buffer.from(lead)))).pipe(
+        Effect.zipRight(copyTo(fs, draft, file, size + lead.length)),
         Effect.onError(() => Effect.ignore(file.truncate(size)))
       )
     }).pipe(Effect.scoped, appending.withPermits(1))

@@ -174,7 +174,9 @@ export class Lines {
 
   private refuseControls(): void {
     if (this.current.includes("\0")) {
-      this.fail("it holds a zero byte, so the file is damaged or is not text in UTF-8, UTF-16 or a code page")
+      this.fail(
+        "it holds a zero byte, so the file is damaged, as by an append that died, or is not text in UTF-8, UTF-16 or a code page"
+      )
     }
     if (this.current.includes("\r")) {
       this.fail(

@@ -2,7 +2,8 @@ import { Error as PlatformError, FileSystem } from "@effect/platform"
 import { describe, expect, it } from "@effect/vitest"
 import { Deferred, Effect, Fiber, Stream } from "effect"
 import { Entry, Ldif } from "effect-ldap"
-import { execFileSync } from "node:child_process"
+import { execFileSync, spawnSync } from "node:child_process"
+import { hostname } from "node:os"
 import * as fs from "node:fs"
 import { collect, expectRecords, inFolder, read } from "./support.js"
 
@@ -137,6 +138,63 @@ describe.each([{ append: false }, { append: true }])("writeFile with %j", (optio
 })
 
 describe("append", () => {
+  it.live(
+    "leaves no half record that reads as a whole one, wherever the process dies",
+    inFolder((at) =>
+      Effect.gen(function* () {
+        const added = ["a", "b"].map((o) => Entry.make(`o=${o}`, { cn: "Zoë", sn: "Lind" }))
+        const whole = [Entry.make("o=old"), ...added]
+        const real = yield* FileSystem.FileSystem
+        const left: Array<Buffer> = []
+        const byteByByte = (file: FileSystem.File) => {
+          const writeAll = file.writeAll.bind(file)
+          const write = (byte: number) => (left.push(fs.readFileSync(at("file"))), writeAll(Uint8Array.of(byte)))
+          return Object.assign(file, { writeAll: (bytes: Uint8Array) => Effect.forEach(bytes, write) })
+        }
+        const open: typeof real.open = (name, options) =>
+          Effect.map(real.open(name, options), (file) => (name === at("file") ? byteByByte(file) : file))
+        fs.writeFileSync(at("file"), "dn: o=old")
+        const append = Ldif.writeFile(at("file"), added, { append: true })
+        yield* Effect.provideService(append, FileSystem.FileSystem, { ...real, open })
+        expectRecords(read(textOf(at("file"))), whole)
+        expect(left.length).toBeGreaterThan(Ldif.format(added).length)
+        for (const bytes of left) {
+          const sound = read(bytes, { onInvalid: () => {} })
+          expectRecords(sound, whole.slice(0, Math.max(1, sound.length)))
+          fs.writeFileSync(at("later"), bytes)
+          yield* Ldif.writeFile(at("later"), one, { append: true })
+          expectRecords(read(textOf(at("later")), { onInvalid: () => {} }), [...sound, ...one])
+        }
+      })
+    )
+  )
+
+  it.live(
+    "waits for another process that is appending, and not for one that died",
+    inFolder((at) =>
+      Effect.gen(function* () {
+        const real = yield* FileSystem.FileSystem
+        let lock = ""
+        const writeFileString: typeof real.writeFileString = (name, ...rest) =>
+          real.writeFileString((lock = name), ...rest)
+        const append = Ldif.writeFile(at("file"), one, { append: true })
+        yield* Effect.provideService(append, FileSystem.FileSystem, { ...real, writeFileString })
+
+        fs.writeFileSync(lock, `${process.ppid} ${hostname()}`)
+        const waiting = yield* Effect.fork(append)
+        yield* Effect.sleep(200)
+        expect(read(textOf(at("file")))).toHaveLength(1)
+        fs.writeFileSync(lock, `${spawnSync("true").pid} ${hostname()}`)
+        yield* Fiber.join(waiting)
+
+        fs.writeFileSync(lock, "1 elsewhere")
+        fs.utimesSync(lock, 0, 0)
+        yield* append
+        expect([read(textOf(at("file"))).length, fs.readdirSync(at("."))]).toEqual([3, ["file"]])
+      })
+    )
+  )
+
   it.live(
     "starts a new record however the file ended",
     inFolder((at) =>
