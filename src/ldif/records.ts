@@ -1,9 +1,11 @@
-import { type Modification, nameKey, longestName } from "../model/attribute.js"
+import type { InvalidDn } from "../errors/input.js"
+import { type Attribute, type Modification, nameKey, longestName } from "../model/attribute.js"
 import * as Change from "../model/Change.js"
 import { checkAssertions, checkDn, checkRdn, isOid, modificationFault } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import { type Value, valueToBytes, valueToText } from "../model/value.js"
+import { escapedDn, mayBeAddressBookDn, withEscapedMembers } from "./addressBooks.js"
 import type { Lines } from "./lines.js"
 
 /** One record of a file: an entry, or a change. */
@@ -11,10 +13,17 @@ export type LdifRecord = Entry | Change.Change
 
 const secondDn = "a second DN needs an empty line before it, to end the record above"
 
+const malformedDn = ({ position, reason }: InvalidDn): string => {
+  const hint = /^expected (?:"="|an attribute name)/.test(reason)
+    ? '; a "," or "+" in a value needs escaping with "\\"'
+    : ""
+  return `the DN is malformed, ${reason} at position ${position}${hint}`
+}
+
 const readDn = (lines: Lines, check: typeof checkDn = checkDn): string => {
   const dn = lines.word()
   const fault = check(dn)
-  return fault ? lines.fail(`the DN is malformed, ${fault.reason} at position ${fault.position}`) : dn
+  return fault ? lines.fail(malformedDn(fault)) : dn
 }
 
 // V8 can take a literal for long-lived by chance and then allocate it in the old heap for good, which makes a Stream
@@ -33,7 +42,7 @@ const attributeOf = (name: string, value: Value): GrowingAttribute => {
   return attribute
 }
 
-const readEntry = (lines: Lines, dn: string): Entry => {
+const readAttributes = (lines: Lines): ReadonlyArray<Attribute> => {
   const { record } = lines
   const attributes = listOf<GrowingAttribute>()
   for (let name = lines.name; name; name = lines.next()) {
@@ -48,7 +57,28 @@ const readEntry = (lines: Lines, dn: string): Entry => {
     slot.index = attributes.length
     attributes.push(attributeOf(name.spelling, lines.value()))
   }
-  return new EntryValue(dn, attributes, "file")
+  return attributes
+}
+
+const readEntry = (lines: Lines, dn: string): Entry => {
+  const attributes = readAttributes(lines)
+  // An address book's list has no parent.
+  return new EntryValue(dn, dn.includes(",") ? attributes : withEscapedMembers(attributes), "file")
+}
+
+const startsChange = (lines: Lines): boolean => {
+  const key = lines.next()?.key
+  // Only a changetype after them makes controls of lines named "control": else they are an attribute.
+  return key === "changetype" || (key === "control" && lines.leadsTo("changetype", "control"))
+}
+
+/** A record with a malformed DN is refused, unless it is an entry of an address book. */
+const readAddressBookEntry = (lines: Lines, fault: InvalidDn): Entry => {
+  const { place } = lines
+  if (!mayBeAddressBookDn(fault.input) || startsChange(lines)) lines.fail(malformedDn(fault), place)
+  const attributes = readAttributes(lines)
+  const dn = escapedDn(fault.input, attributes) ?? lines.fail(malformedDn(fault), place)
+  return new EntryValue(dn, withEscapedMembers(attributes), "file")
 }
 
 const readControl = (lines: Lines): Control => {
@@ -156,9 +186,9 @@ export const readRecord = (lines: Lines): LdifRecord | undefined => {
   if (lines.name.key !== "dn") {
     lines.fail('a record starts with "dn:"; if this line belongs to the record above, remove the empty line before it')
   }
-  const dn = (lines.dn = readDn(lines))
-  const key = lines.next()?.key
-  // Only a changetype after them makes controls of lines named "control": else they are an attribute.
-  const isChange = key === "changetype" || (key === "control" && lines.leadsTo("changetype", "control"))
-  return isChange ? readChange(lines, dn) : readEntry(lines, dn)
+  const dn = lines.word()
+  const fault = checkDn(dn)
+  if (fault) return readAddressBookEntry(lines, fault)
+  lines.dn = dn
+  return startsChange(lines) ? readChange(lines, dn) : readEntry(lines, dn)
 }
