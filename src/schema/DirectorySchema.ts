@@ -12,6 +12,8 @@ import { checkEntry, type Problem } from "./check.js"
 import type * as Kinds from "./definitions.js"
 import { grammars, listIn, lists } from "./grammar.js"
 import { find, firstNames, lineage, withInherited } from "./lookup.js"
+import { holdsMacros, withMacrosExpanded } from "./oidMacros.js"
+import { readSchemaFile } from "./schemaFile.js"
 import { type DirectorySchema, parseSchema, textsOf } from "./schemaValue.js"
 
 export type { Problem } from "./check.js"
@@ -25,23 +27,41 @@ const orFail = (schema: DirectorySchema, reason: string): Either.Either<Director
 
 /** Reads a subschema entry. It fails only if there is no definition at all: see `schema.unparsed` for bad ones. */
 export const fromEntry = (entry: Entry.Entry): Either.Either<DirectorySchema, InvalidSchema> =>
-  orFail(
-    parseSchema(entry.dn, entry.attributes),
-    "the entry holds no definitions; they come only when asked for by name, and to those who may read them"
-  )
+  !Entry.isEntry(entry)
+    ? Either.left(new InvalidSchema({ reason: "expected an Entry" }))
+    : orFail(
+        parseSchema(entry.dn, withMacrosExpanded(entry.attributes)),
+        "the entry holds no definitions; they come only when asked for by name, and to those who may read them"
+      )
 
 const withRecord = (held: ReadonlyArray<Attribute>, record: Entry.Entry | Change): ReadonlyArray<Attribute> => {
   if (record._tag === "Modify") return record.modifications.reduce(applyEdit, held)
   if (record._tag === "Add") return withRecord(held, record.entry)
   if (record._tag !== "Entry") return held
-  return mergeAttributes([...held, ...record.attributes.filter(({ name }) => listIn(name) !== undefined)])
+  return mergeAttributes([
+    ...held,
+    ...record.attributes.filter(({ name }) => listIn(name) !== undefined || holdsMacros(name))
+  ])
 }
 
-/** Reads the definitions in all the records of an LDIF text: subschema entries, modifies of one, or `cn=config`. */
-export const fromLdif = (ldif: string | Uint8Array): Either.Either<DirectorySchema, InvalidLdif | InvalidSchema> =>
-  Either.flatMap(Ldif.parse(ldif), (records) =>
-    orFail(parseSchema(records[0]?.dn ?? "", records.reduce(withRecord, [])), "the LDIF holds no definitions")
+/**
+ * Reads the definitions in all the records of an LDIF text: subschema entries, modifies of one, or `cn=config`.
+ * It reads OpenLDAP's `.schema` files too.
+ */
+export const fromLdif = (ldif: string | Uint8Array): Either.Either<DirectorySchema, InvalidLdif | InvalidSchema> => {
+  const schemaFile = readSchemaFile(ldif)
+  if (schemaFile) {
+    return Either.flatMap(schemaFile, (attributes) =>
+      orFail(parseSchema("cn=schema", withMacrosExpanded(attributes)), "the .schema file holds no definitions")
+    )
+  }
+  return Either.flatMap(Ldif.parse(ldif), (records) =>
+    orFail(
+      parseSchema(records[0]?.dn ?? "", withMacrosExpanded(records.reduce(withRecord, []))),
+      "the LDIF holds no definitions"
+    )
   )
+}
 
 /** The schema as a subschema entry, to write with `Ldif`. Every definition is as it was published, parsed or not. */
 export const toEntry = (self: DirectorySchema): Entry.Entry => {
