@@ -5,7 +5,7 @@ import type { LdifRecord } from "../ldif/records.js"
 import { checkDn } from "../model/checks.js"
 import type { DirectorySchema } from "../schema/schemaValue.js"
 import { type Name, Vocabulary } from "./matching/vocabulary.js"
-import { seed, topsOf } from "./seed.js"
+import { seed, topsOf, withSuffix } from "./seed.js"
 import type { Directory } from "./store/directory.js"
 import { Tree } from "./store/tree.js"
 
@@ -32,12 +32,14 @@ const nameIn = (vocabulary: Vocabulary, option: string, dn: string): Name => {
 /** A directory with the records in it, and its base. Throws InvalidConfig, InvalidDn or InvalidEntry. */
 export const load = (
   options: DirectoryOptions,
-  records: ReadonlyArray<LdifRecord>
+  given: ReadonlyArray<LdifRecord>
 ): { readonly directory: Directory; readonly base: string } => {
   const { schema, password = Redacted.make("secret") } = options
   if (schema !== undefined && !Array.isArray(schema?.objectClasses)) refuse("schema", "expected a DirectorySchema")
   if (!Redacted.isRedacted(password)) refuse("password", "expected a Redacted; wrap it in `Redacted.make`")
+  if (options.base !== undefined) raise(checkDn(options.base))
   const vocabulary = new Vocabulary(schema)
+  const records = options.base === undefined ? given : withSuffix(vocabulary, given, options.base)
   const tops = topsOf(vocabulary, records)
   if (options.base === undefined && tops.length !== 1) {
     const found = tops.slice(0, 2).map(({ text }) => quote(text))

@@ -2,12 +2,15 @@ import { InvalidEntry } from "../errors/input.js"
 import { meaningOf, resultTable } from "../errors/resultTable.js"
 import type { LdifRecord } from "../ldif/records.js"
 import * as Change from "../model/Change.js"
-import { parentKey } from "../model/dnKey.js"
+import { parentKey, shortName } from "../model/dnKey.js"
+import { readDn } from "../model/dnSyntax.js"
+import * as Entry from "../model/Entry.js"
 import type { Name, Vocabulary } from "./matching/vocabulary.js"
 import { checkControls } from "./operations/controls.js"
 import { write } from "./operations/write.js"
 import { Refusal } from "./refusal.js"
 import { type Directory, requireName } from "./store/directory.js"
+import { isWithin } from "./store/tree.js"
 
 const blaming = <A>(dn: string, run: () => A): A => {
   try {
@@ -31,6 +34,27 @@ export const topsOf = (vocabulary: Vocabulary, records: ReadonlyArray<LdifRecord
     return parent !== undefined && (names.has(parent) || isBelowAnother(parent))
   }
   return [...names.values()].filter(({ key }) => key !== "" && !isBelowAnother(key))
+}
+
+/** The usual class of an entry that is named by each attribute. */
+const suffixClasses = new Map([
+  ["dc", "domain"],
+  ["o", "organization"],
+  ["ou", "organizationalUnit"],
+  ["c", "country"],
+  ["l", "locality"]
+])
+
+/** Many fixtures start below the suffix, which their server makes. It then goes before them. Throws InvalidEntry. */
+export const withSuffix = (
+  vocabulary: Vocabulary,
+  records: ReadonlyArray<LdifRecord>,
+  base: string
+): ReadonlyArray<LdifRecord> => {
+  const key = vocabulary.dnKey(base)
+  if (!key || !topsOf(vocabulary, records).some((top) => top.key !== key && isWithin(top.key, key))) return records
+  const objectClass = suffixClasses.get(shortName(readDn(base)[0][0].attribute)) ?? "applicationProcess"
+  return [Entry.make(base, { objectClass: ["top", objectClass] }), ...records]
 }
 
 /** Writes the records in order, except that an entry's parent goes before it. Throws InvalidEntry. */
