@@ -1,8 +1,10 @@
 import * as Effect from "effect/Effect"
+import { isRecord } from "effect/Predicate"
 import type { PasswordRejected } from "../errors/activeDirectory.js"
 import { InvalidEntry } from "../errors/input.js"
 import * as Entry from "../model/Entry.js"
 import { EntryValue } from "../model/entryValue.js"
+import { shown } from "../model/refusal.js"
 import type { Secret } from "../model/secrets.js"
 import * as Model from "../schema/Model.js"
 import type { AddError, ModifyError, SearchError } from "../services/errors.js"
@@ -26,14 +28,17 @@ export interface NewUser extends Model.Input<typeof User> {
 export const createUser = (user: NewUser): Effect.Effect<Entry.Entry, AddError | PasswordRejected, LdapExpress> =>
   Effect.gen(function* () {
     const dn = yield* targetDn(user?.dn)
-    const { attributes = {}, password, ...fields } = user
+    const { attributes, password, ...fields } = user
+    if (!isRecord(attributes ?? {})) {
+      return yield* Effect.fail(new InvalidEntry({ dn, reason: "`attributes` takes an object of names and values" }))
+    }
     const domain = domainLabels(dn).join(".")
     const modelled = yield* Model.encode(User, {
       ...fields,
-      userPrincipalName: fields.userPrincipalName ?? (domain ? `${fields.sAMAccountName}@${domain}` : undefined),
-      userAccountControl: ["normalAccount", ...(fields.userAccountControl ?? [])]
+      userPrincipalName: fields.userPrincipalName ?? (domain ? `${shown(fields.sAMAccountName)}@${domain}` : undefined),
+      userAccountControl: ["normalAccount", ...[fields.userAccountControl ?? []].flat()]
     })
-    const entry = Object.entries(attributes).reduce(
+    const entry = Object.entries(attributes ?? {}).reduce(
       (sofar, [name, values]) => Entry.replace(sofar, name, values),
       modelled
     )

@@ -32,6 +32,12 @@ const timeCodec = <State extends string>(name: string, zero: State, last: State)
   makeCodec({
     name,
     expected: "a FILETIME, which starts in 1601",
+    // Samba keeps an `accountExpires` of -1 as it is given.
+    states: {
+      forms: zero === last ? [["0", `${lastTick}`, "-1"]] : [["0"], [`${lastTick}`, "-1"]],
+      least: "1",
+      greatest: `${lastTick - 1n}`
+    },
     from: strings,
     to: fromAst<Date | State>(AST.Union.make([dates.ast, ...literals([...new Set([zero, last])])])),
     decode: (text) => {
@@ -42,7 +48,10 @@ const timeCodec = <State extends string>(name: string, zero: State, last: State)
     encode: (value) => (typeof value === "string" ? (value === zero ? 0n : lastTick) : dateToTicks(value))?.toString()
   })
 
-/** A time such as `accountExpires`, to the millisecond. Both 0 and 2^63 - 1 read as `"never"`, which is written as 0. */
+/**
+ * A time such as `accountExpires`, to the millisecond. Both 0 and 2^63 - 1 read as `"never"`, which is written as 0.
+ * In a model -1 does too, and a typed filter treats the three alike.
+ */
 export const FileTime: Codec<Date | "never"> = timeCodec("FileTime", "never", "never")
 
 /** A FILETIME about a password, such as `pwdLastSet`. Here 0 means `"mustChange"`. */

@@ -5,6 +5,8 @@ import type { SrvRecord } from "node:dns"
 import { DiscoveryFailed } from "../errors/activeDirectory.js"
 import { describeCause } from "../errors/attempt.js"
 import { InvalidConfig } from "../errors/input.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { checked } from "./targets.js"
 
 /** Looks up SRV records. A `Resolver` of `node:dns/promises` is one. */
 export interface SrvResolver {
@@ -22,6 +24,19 @@ export interface DiscoveryOptions {
   /** In place of the system's DNS servers. */
   readonly resolver?: SrvResolver | undefined
 }
+
+const discoveryOptions = optionKeys<DiscoveryOptions>(
+  "ActiveDirectory.findServers",
+  { ldaps: true, site: true, globalCatalog: true, resolver: true },
+  {
+    synonyms: {
+      ldaps: ["tls", "ssl", "useTls", "useSsl", "secure"],
+      site: ["siteName"],
+      globalCatalog: ["gc"],
+      resolver: ["dns", "dnsServers", "nameservers"]
+    }
+  }
+)
 
 const systemResolver: SrvResolver = {
   resolveSrv: (name) => import("node:dns/promises").then((dns) => dns.default.resolveSrv(name))
@@ -46,9 +61,10 @@ const inOrder = (records: ReadonlyArray<SrvRecord>): Effect.Effect<ReadonlyArray
 /** The URLs of a domain's controllers, from DNS, in the order in which to try them. It suits the `url` option. */
 export const findServers = (
   domain: string,
-  { globalCatalog, ldaps, resolver = systemResolver, site }: DiscoveryOptions = {}
+  input: DiscoveryOptions = {}
 ): Effect.Effect<ReadonlyArray<string>, DiscoveryFailed | InvalidConfig> =>
   Effect.gen(function* () {
+    const { globalCatalog, ldaps, resolver = systemResolver, site } = yield* checked(discoveryOptions, input)
     if (!isDnsName(domain)) {
       return yield* new InvalidConfig({ option: "domain", reason: "expected a DNS name, such as ad.example.com" })
     }

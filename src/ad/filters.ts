@@ -1,6 +1,9 @@
 import * as Either from "effect/Either"
-import { InvalidFilter } from "../errors/input.js"
+import { InvalidConfig, InvalidFilter } from "../errors/input.js"
 import * as Filter from "../model/Filter.js"
+import { refusedFilter } from "../model/filter/value.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { catchRefusal, refusalReason, shown } from "../model/refusal.js"
 import { dateToTicks, lastTick } from "./fileTime.js"
 import { accountFlags } from "./flags.js"
 import { guidToBytes, sidToBytes } from "./identifiers.js"
@@ -8,34 +11,54 @@ import { guidToBytes, sidToBytes } from "./identifiers.js"
 type Built<Name extends string> = Either.Either<Filter.Filter<Name>, InvalidFilter>
 
 const refuse = (input: unknown, reason: string): Built<never> =>
-  Either.left(new InvalidFilter({ input: String(input), position: 0, reason }))
+  Either.left(new InvalidFilter({ input: shown(input), position: 0, reason }))
 
 /** Matches the entry with this GUID. */
 export const hasGuid = (guid: string): Built<"objectGUID"> => {
-  const bytes = guidToBytes(String(guid))
+  const bytes = guidToBytes(shown(guid))
   return bytes ? Either.right(Filter.equal("objectGUID", bytes)) : refuse(guid, "expected a GUID")
 }
 
 /** Matches the entry with this SID. */
 export const hasSid = (sid: string): Built<"objectSid"> => {
-  const bytes = sidToBytes(String(sid))
+  const bytes = sidToBytes(shown(sid))
   return bytes ? Either.right(Filter.equal("objectSid", bytes)) : refuse(sid, "expected a SID")
 }
 
 /** The server works these out for each read and does not store them, so a filter on one would match nobody. */
 type Unstored = "lockedOut" | "passwordExpired" | "passwordCannotChange"
 
+const unstored: ReadonlyArray<unknown> = [
+  "lockedOut",
+  "passwordExpired",
+  "passwordCannotChange"
+] satisfies Array<Unstored>
+
 const bitwiseAnd = "1.2.840.113556.1.4.803"
 
 /** Matches the accounts that have a flag set in `userAccountControl`. */
 export const hasFlag = (flag: Exclude<keyof typeof accountFlags, Unstored>): Filter.Filter<"userAccountControl"> =>
-  Filter.extensible({ attribute: "userAccountControl", rule: bitwiseAnd, value: accountFlags[flag] })
+  Object.hasOwn(accountFlags, shown(flag)) && !unstored.includes(flag)
+    ? Filter.extensible({ attribute: "userAccountControl", rule: bitwiseAnd, value: accountFlags[flag] })
+    : refusedFilter("userAccountControl", "expected a flag that the server stores")
+
+const spanKeys = optionKeys<Parameters<typeof hasTime>[1]>(
+  "ActiveDirectory.hasTime",
+  { from: true, before: true },
+  { synonyms: { from: ["after", "since", "start"], before: ["to", "until", "end"] } }
+)
 
 /** Matches a FILETIME that is at or after `from` and before `before`. "Never" and "must change" are in no span. */
 export const hasTime = <Name extends string>(
   attribute: Name,
-  { from, before }: { readonly from?: Date | undefined; readonly before?: Date | undefined }
+  input: { readonly from?: Date | undefined; readonly before?: Date | undefined }
 ): Built<Name> => {
+  const checked = catchRefusal(
+    () => spanKeys(input),
+    (refusal) => refusal
+  )
+  if (checked instanceof InvalidConfig) return refuse(attribute, refusalReason(checked))
+  const { from, before } = checked
   const first = from === undefined ? 1n : dateToTicks(from)
   const end = before === undefined ? lastTick : dateToTicks(before)
   if (first === undefined || end === undefined) {

@@ -8,10 +8,20 @@ import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
 import { EntryValue } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
+import { optionKeys } from "../model/optionKeys.js"
 import type { SearchError } from "../services/errors.js"
 import { LdapExpress, type LdapExpressService, type Target } from "../services/LdapExpress.js"
 import { hasSid } from "./filters.js"
-import { domainLabels, primaryGroupAttributes, primaryGroupSid, read, readIfHere, sidOf, splitSid } from "./targets.js"
+import {
+  checked,
+  domainLabels,
+  primaryGroupAttributes,
+  primaryGroupSid,
+  read,
+  readIfHere,
+  sidOf,
+  splitSid
+} from "./targets.js"
 
 /** The options of `groupsOf` and `membersOf`. */
 export interface MembershipOptions {
@@ -20,6 +30,19 @@ export interface MembershipOptions {
   /** What to read of each entry, in place of the configured attributes. */
   readonly attributes?: ReadonlyArray<string> | undefined
 }
+
+const wholeDomain = "the whole domain is searched; narrow the result instead"
+
+const [groupsOptions, membersOptions] = ["groupsOf", "membersOf"].map((name) =>
+  optionKeys<MembershipOptions>(
+    `ActiveDirectory.${name}`,
+    { nested: true, attributes: true },
+    {
+      synonyms: { nested: ["recursive", "recurse", "transitive", "deep", "direct", "inChain"] },
+      unsupported: { filter: wholeDomain, sizeLimit: wholeDomain }
+    }
+  )
+)
 
 /** Groups and their members lie anywhere in a domain, whatever the configured base. */
 const inDomainOf = ({ config }: LdapExpressService, { dn }: Entry.Entry) => ({
@@ -39,9 +62,10 @@ const filtersPerSearch = 100
 /** The groups of its domain that an entry is in, each once and the nearest first, with its primary group. */
 export const groupsOf = (
   target: Target,
-  { attributes, nested = true }: MembershipOptions = {}
+  input: MembershipOptions = {}
 ): Effect.Effect<ReadonlyArray<Entry.Entry>, SearchError, LdapExpress> =>
   Effect.gen(function* () {
+    const { attributes, nested = true } = yield* checked(groupsOptions, input)
     const ldap = yield* LdapExpress
     const start = yield* read(target, primaryGroupAttributes)
     const primary = primaryGroupSid(start)
@@ -53,7 +77,7 @@ export const groupsOf = (
         ldap.search({ ...inDomainOf(ldap, start), filter: Filter.or(...filters), attributes })
       )
       const found = results.flat().filter(({ dn }) => isNew(dn))
-      groups.push(...found)
+      for (const group of found) groups.push(group)
       level = nested ? found.map(({ dn }) => Filter.equal("member", dn)) : []
     }
     return groups
@@ -105,9 +129,10 @@ const readGroup = (target: Target): Effect.Effect<Entry.Entry, SearchError | Inv
  * The members of a group, each once, with those whose primary group it is. Groups within it are members too. Each
  * comes with its `objectClass` and `objectSid`, except that one which cannot be read from here comes as its DN alone.
  */
-export const membersOf = (group: Target, { attributes, nested = false }: MembershipOptions = {}): Members =>
+export const membersOf = (group: Target, input: MembershipOptions = {}): Members =>
   Stream.unwrap(
     Effect.gen(function* () {
+      const { attributes, nested = false } = yield* checked(membersOptions, input)
       const ldap = yield* LdapExpress
       const { extraAttributes, onlyAttributes } = ldap.config
       const chosen = attributes ?? [...(onlyAttributes.length > 0 ? onlyAttributes : ["*"]), ...extraAttributes]

@@ -4,10 +4,12 @@ import { PasswordRejected } from "../errors/activeDirectory.js"
 import { InvalidEntry } from "../errors/input.js"
 import { InvalidCredentials } from "../errors/results.js"
 import type { ModificationInput } from "../model/Change.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { dryRuns } from "../model/optionNames.js"
 import { reveal, type Secret } from "../model/secrets.js"
 import type { AddError, ModifyError } from "../services/errors.js"
 import { LdapExpress, type Target } from "../services/LdapExpress.js"
-import { targetDn } from "./targets.js"
+import { checked, targetDn } from "./targets.js"
 
 /** What setting a password can fail with. Without TLS it is `ConfidentialityRequired`, and nothing is sent. */
 export type PasswordError = ModifyError | PasswordRejected
@@ -41,6 +43,30 @@ const write = (
     Effect.asVoid
   )
 
+const setOptions = optionKeys<{ readonly mustChange?: boolean | undefined }>(
+  "ActiveDirectory.setPassword",
+  { mustChange: true },
+  {
+    synonyms: {
+      mustChange: ["mustChangePassword", "changePasswordAtLogon", "mustChangeAtNextLogin", "forceChange", "temporary"]
+    },
+    unsupported: {
+      ...dryRuns,
+      oldPassword: "a reset does not check it; use `changePassword`",
+      unlock: "call `unlock` as well"
+    }
+  }
+)
+
+const changeOptions = optionKeys<Parameters<typeof changePassword>[1]>(
+  "ActiveDirectory.changePassword",
+  { oldPassword: true, newPassword: true },
+  {
+    synonyms: { oldPassword: ["old", "currentPassword", "oldPasswd"], newPassword: ["new", "password", "newPasswd"] },
+    unsupported: { ...dryRuns, mustChange: "only `setPassword` can ask for that" }
+  }
+)
+
 /** Resets a password, as an administrator does. With `mustChange` the user has to choose another before logging in. */
 export const setPassword = (
   target: Target,
@@ -48,10 +74,11 @@ export const setPassword = (
   options?: { readonly mustChange?: boolean | undefined }
 ): Effect.Effect<void, PasswordError, LdapExpress> =>
   Effect.gen(function* () {
+    const { mustChange } = yield* checked(setOptions, options)
     const dn = yield* targetDn(target)
     yield* write(dn, [
       { operation: "replace", attribute, values: yield* unicodePwd(dn, password) },
-      ...(options?.mustChange ? [{ operation: "replace", attribute: "pwdLastSet", values: 0 } as const] : [])
+      ...(mustChange ? [{ operation: "replace", attribute: "pwdLastSet", values: 0 } as const] : [])
     ])
   })
 
@@ -69,9 +96,10 @@ const explainOldPassword = (error: PasswordError): PasswordError | InvalidCreden
  */
 export const changePassword = (
   target: Target,
-  { oldPassword, newPassword }: { readonly oldPassword: Secret; readonly newPassword: Secret }
+  input: { readonly oldPassword: Secret; readonly newPassword: Secret }
 ): Effect.Effect<void, PasswordError | InvalidCredentials, LdapExpress> =>
   Effect.gen(function* () {
+    const { oldPassword, newPassword } = yield* checked(changeOptions, input)
     const dn = yield* targetDn(target)
     const modifications: ReadonlyArray<ModificationInput> = [
       { operation: "delete", attribute, values: yield* unicodePwd(dn, oldPassword) },

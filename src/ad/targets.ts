@@ -1,21 +1,27 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
-import { InvalidDn } from "../errors/input.js"
+import { type InvalidConfig, InvalidDn } from "../errors/input.js"
 import { NoSuchObject } from "../errors/results.js"
 import { checkDn } from "../model/checks.js"
 import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
+import { shown, unlessIndex } from "../model/refusal.js"
+import { validating } from "../model/validate.js"
 import type { SearchError } from "../services/errors.js"
 import { LdapExpress, type Target } from "../services/LdapExpress.js"
 import { sidFromBytes } from "./identifiers.js"
+
+/** Options as their check gives them. */
+export const checked = <O>(check: (given: O | undefined) => O, given: O | undefined): Effect.Effect<O, InvalidConfig> =>
+  validating<InvalidConfig>()(() => Effect.succeed(check(unlessIndex(given))))
 
 export const targetDn = (target: Target): Either.Either<string, InvalidDn> => {
   const dn = Entry.isEntry(target) ? target.dn : target
   const fault =
     typeof dn === "string" && dn !== ""
       ? checkDn(dn)
-      : new InvalidDn({ input: String(dn), position: 0, reason: "expected an Entry or its DN" })
+      : new InvalidDn({ input: shown(dn), position: 0, reason: "expected an Entry or its DN" })
   return fault ? Either.left(fault) : Either.right(dn)
 }
 

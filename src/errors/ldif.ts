@@ -17,7 +17,7 @@ interface LdifFault {
 }
 
 const describe = ({ file, line, text, reason }: LdifFault): string => {
-  const source = file === undefined ? "the LDIF" : quote(file)
+  const source = typeof file !== "string" ? "the LDIF" : quote(file)
   return `Could not read ${line === 0 ? source : `line ${line} of ${source}, ${quote(text)}`}: ${reason}.`
 }
 

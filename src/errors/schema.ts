@@ -28,7 +28,7 @@ interface DecodeFault {
 /** An entry does not fit a model. */
 export class DecodeFailed extends Data.TaggedError("DecodeFailed")<DecodeFault & { readonly message: string }> {
   constructor(fault: DecodeFault) {
-    const what = `the attribute ${quote(fault.attribute)} of ${quote(fault.dn)}`
+    const what = `${fault.attribute ? `the attribute ${quote(fault.attribute)} of ` : ""}${quote(fault.dn)}`
     super({ ...fault, message: `Could not decode ${what}: ${fault.reason}.` })
   }
 }

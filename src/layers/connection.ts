@@ -61,7 +61,13 @@ export const makeConnection = (
       modify: (dn, steps, options) => routed((route) => write(route, () => Change.modify(dn, steps), options)),
       delete: (dn, options) => routed((route) => write(route, () => Change.delete(dn), options)),
       modifyDn: (dn, newRdn, options) =>
-        routed((route) => write(route, () => Change.modifyDn(dn, newRdn, options), options)),
+        routed((route) =>
+          write(
+            route,
+            () => Change.modifyDn(dn, newRdn, { deleteOldRdn: options?.deleteOldRdn, newParent: options?.newParent }),
+            options
+          )
+        ),
       compare: (dn, attribute, value, options) => routed((route) => compare(route, dn, attribute, value, options)),
       extended: (oid, value, options) => routed((route) => extended(route, { oid, value }, options)),
       whoAmI: routed(whoAmI),

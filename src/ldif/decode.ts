@@ -5,11 +5,14 @@ import * as Channel from "effect/Channel"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import type { InvalidConfig } from "../errors/input.js"
 import { InvalidLdif } from "../errors/ldif.js"
+import { validating } from "../model/validate.js"
 import { type Value, valueFromBytes } from "../model/value.js"
 import { fileSystem } from "./fileSystem.js"
+import { allowedUrls, checkPath, decodeOptions, readFileOptions } from "./optionChecks.js"
 import type { AllowedUrls, ReadOptions } from "./options.js"
-import { type Item, optionFault, Reader, Unresolved } from "./reader.js"
+import { asOptionFault, type Item, optionFault, Reader, Unresolved } from "./reader.js"
 import type { LdifRecord } from "./records.js"
 import { allowedUrlsFault, readUrl } from "./urlValues.js"
 
@@ -32,6 +35,11 @@ type Output<Input = unknown> = Channel.Channel<
   unknown,
   unknown
 >
+
+const notBytes = "expected a Stream of bytes"
+
+/** An Effect is a Stream of one item. */
+const isStream = (value: unknown): boolean => Stream.StreamTypeId in Object(value) || Effect.isEffect(value)
 
 const readSize = 2 ** 20
 
@@ -108,30 +116,44 @@ const recordsOf = <E, R>(
     onInput: (chunks: Chunk.Chunk<Uint8Array>) =>
       Chunk.every(chunks, (chunk) => chunk instanceof Uint8Array)
         ? Channel.flatMap(emit(reader.read(chunks)), () => readOn)
-        : Channel.fail(optionFault(reader.file, "expected a Stream of bytes")),
+        : Channel.fail(optionFault(reader.file, notBytes)),
     onFailure: Channel.failCause,
     onDone: () => Stream.toChannel(inOrder(reader.end()))
   })
   return Stream.pipeThroughChannel(bytes, readOn)
 }
 
+/** `open` runs the checks, which throw InvalidConfig, and gives the bytes with the options to read them by. */
+const checkedRecords = (
+  open: () => readonly [Stream.Stream<Uint8Array, unknown, unknown>, ReadOptions<unknown>]
+): Records =>
+  validating<InvalidConfig>()(() => {
+    const [bytes, options] = open()
+    const allowUrls = allowedUrls(options.allowUrls || undefined)
+    const fault = isStream(bytes) ? allowedUrlsFault(allowUrls) : notBytes
+    const reader = fault === undefined ? Reader.make(options) : optionFault(options.file, fault)
+    return Effect.succeed(
+      reader instanceof InvalidLdif ? Stream.fail(reader) : recordsOf(bytes, reader, { ...options, allowUrls })
+    )
+  }).pipe(Effect.mapError(asOptionFault), Stream.unwrap)
+
 /** Reads entries and changes from any bytes, such as stdin's, in constant memory. */
 export const decode = <E, R, Handled = void, Allowed extends AllowedUrls = Record<never, never>>(
   bytes: Stream.Stream<Uint8Array, E, R>,
   options: ReadOptions<Handled, Allowed> = {}
 ): Stream.Stream<LdifRecord, E | InvalidLdif | ErrorOf<Handled>, R | Needs<Handled, Allowed>> =>
-  Stream.suspend((): Records => {
-    const fault = allowedUrlsFault(options.allowUrls ?? {})
-    const reader = fault === undefined ? Reader.make(options) : optionFault(options.file, fault)
-    return reader instanceof InvalidLdif ? Stream.fail(reader) : recordsOf(bytes, reader, options)
-  }) as Stream.Stream<LdifRecord, E | InvalidLdif | ErrorOf<Handled>, R | Needs<Handled, Allowed>>
+  checkedRecords(() => [bytes, decodeOptions(options)]) as Stream.Stream<
+    LdifRecord,
+    E | InvalidLdif | ErrorOf<Handled>,
+    R | Needs<Handled, Allowed>
+  >
 
 /** Reads a file's entries and changes in constant memory. The Stream fits `applyStream` as it is. */
 export const readFile = <Handled = void, Allowed extends AllowedUrls = Record<never, never>>(
   path: string,
   options: ReadOptions<Handled, Allowed> = {}
 ): Stream.Stream<LdifRecord, InvalidLdif | PlatformError | ErrorOf<Handled>, FileSystem | Needs<Handled, Allowed>> =>
-  decode(bytesOf(path), {
-    ...options,
-    file: options.file ?? path
-  })
+  checkedRecords(() => {
+    const checked = readFileOptions(options)
+    return [bytesOf(checkPath(path)), { ...checked, file: checked.file ?? path }]
+  }) as Stream.Stream<LdifRecord, InvalidLdif | PlatformError | ErrorOf<Handled>, FileSystem | Needs<Handled, Allowed>>

@@ -3,13 +3,18 @@ import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import type { InvalidConfig } from "../errors/input.js"
+import { validating } from "../model/validate.js"
 import { appendFile, replaceFile } from "./atomicFile.js"
+import { checkPath, checkRecords, encodeOptions, writeFileOptions } from "./optionChecks.js"
 import type { FormatOptions, WriteOptions } from "./options.js"
 import type { LdifRecord } from "./records.js"
 import { type EncodeError, Writer } from "./writer.js"
 
 /** Records in hand, or a Stream of them. */
 type Records<E = never, R = never> = Iterable<LdifRecord> | Stream.Stream<LdifRecord, E, R>
+
+const checked = validating<InvalidConfig>()
 
 const pieceSize = 64 * 1024
 
@@ -27,16 +32,17 @@ const inOneBuffer = (): typeof inNewBuffer => {
   return (text) => (text.length > buffer.length ? inNewBuffer(text) : buffer.subarray(0, buffer.write(text, "latin1")))
 }
 
-/** Takes records only as their bytes are asked for, so a generator or one huge chunk needs no more memory. */
+/** Takes records only as their bytes are asked for, so a generator or one huge chunk needs no more memory. Throws InvalidConfig. */
 const pieces = <E, R>(
   records: Records<E, R>,
   options: FormatOptions,
   toBytes: typeof inNewBuffer
-): Stream.Stream<Uint8Array, E | EncodeError, R> =>
-  Stream.unwrapScoped(
+): Stream.Stream<Uint8Array, E | EncodeError, R> => {
+  const listed = isStream(records) ? [] : checkRecords(records)
+  return Stream.unwrapScoped(
     Effect.map(Stream.toPull(isStream(records) ? records : Stream.empty), (pull) => {
       const writer = new Writer(options)
-      let inHand: Iterator<LdifRecord> = (isStream(records) ? [] : records)[Symbol.iterator]()
+      let inHand: Iterator<LdifRecord> = listed[Symbol.iterator]()
       let text = writer.header
       let fault: EncodeError | undefined
       const nextPiece: Effect.Effect<Uint8Array, Option.Option<E | EncodeError>, R> = Effect.suspend(() => {
@@ -61,12 +67,14 @@ const pieces = <E, R>(
       return Stream.repeatEffectOption(nextPiece)
     })
   )
+}
 
 /** Writes entries and changes as the bytes of an LDIF file, such as for stdout, in constant memory. */
 export const encode = <E = never, R = never>(
   records: Records<E, R>,
   options: FormatOptions = {}
-): Stream.Stream<Uint8Array, E | EncodeError, R> => pieces(records, options, inNewBuffer)
+): Stream.Stream<Uint8Array, E | EncodeError, R> =>
+  Stream.unwrap(checked(() => Effect.succeed(pieces(records, encodeOptions(options), inNewBuffer))))
 
 /**
  * Writes entries and changes to a file, in constant memory. The file changes only once every record is on disk, so a
@@ -77,8 +85,9 @@ export const writeFile = <E = never, R = never>(
   records: Records<E, R>,
   options: WriteOptions = {}
 ): Effect.Effect<void, E | EncodeError | PlatformError, R | FileSystem> =>
-  Effect.suspend(() =>
-    options.append
-      ? appendFile(path, pieces(records, { ...options, version: false }, inOneBuffer()), new Writer(options).header)
-      : replaceFile(path, pieces(records, options, inOneBuffer()))
-  )
+  checked(() => {
+    const [file, format] = [checkPath(path), writeFileOptions(options)]
+    return format.append
+      ? appendFile(file, pieces(records, { ...format, version: false }, inOneBuffer()), new Writer(format).header)
+      : replaceFile(file, pieces(records, format, inOneBuffer()))
+  })

@@ -1,7 +1,9 @@
 import * as Either from "effect/Either"
 import { InvalidLdif } from "../errors/ldif.js"
+import { catchRefusal } from "../model/refusal.js"
+import { parseOptions } from "./optionChecks.js"
 import type { ParseOptions } from "./options.js"
-import { type Item, optionFault, Reader, Unresolved } from "./reader.js"
+import { asOptionFault, type Item, optionFault, Reader, Unresolved } from "./reader.js"
 import type { LdifRecord } from "./records.js"
 import { textToUtf8 } from "./transcoder.js"
 
@@ -16,6 +18,14 @@ function* itemsOf(reader: Reader, bytes: Uint8Array): Generator<Array<Item>> {
 export const parse = (
   input: string | Uint8Array,
   options: ParseOptions = {}
+): Either.Either<ReadonlyArray<LdifRecord>, InvalidLdif> => {
+  const checked = catchRefusal(() => parseOptions(options), asOptionFault)
+  return checked instanceof InvalidLdif ? Either.left(checked) : recordsOf(input, checked)
+}
+
+const recordsOf = (
+  input: string | Uint8Array,
+  options: ParseOptions<unknown>
 ): Either.Either<ReadonlyArray<LdifRecord>, InvalidLdif> => {
   const isText = typeof input === "string"
   if (!isText && !(input instanceof Uint8Array)) return Either.left(optionFault(options.file, "expected text or bytes"))

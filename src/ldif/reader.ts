@@ -1,6 +1,8 @@
 import * as Redacted from "effect/Redacted"
 import { quote } from "../errors/attempt.js"
+import type { InvalidConfig } from "../errors/input.js"
 import { InvalidLdif } from "../errors/ldif.js"
+import { refusalReason, shown } from "../model/refusal.js"
 import { asBuffer, type Value } from "../model/value.js"
 import { type Block, BlockSplitter } from "./blocks.js"
 import { defaultMaxRecordSize, highestMaxRecordSize } from "./limits.js"
@@ -26,6 +28,9 @@ export type Item = LdifRecord | InvalidLdif | Unresolved
 export const optionFault = (file: string | undefined, reason: string): InvalidLdif =>
   new InvalidLdif({ file, line: 0, text: "", reason })
 
+/** Reading has one kind of error, so a refused option is one too. */
+export const asOptionFault = (refusal: InvalidConfig): InvalidLdif => optionFault(undefined, refusalReason(refusal))
+
 /** Bytes in, records and errors out. It holds one record at most. */
 export class Reader {
   private readonly transcoder: Transcoder
@@ -38,9 +43,9 @@ export class Reader {
     const { encoding: label = "utf-8", file, maxRecordSize = defaultMaxRecordSize } = options
     const encoding = encodingNamed(label)
     if (encoding === undefined) {
-      return optionFault(file, `the \`encoding\` ${quote(String(label))} is unknown; give one such as "windows-1252"`)
+      return optionFault(file, `the \`encoding\` ${quote(shown(label))} is unknown; give one such as "windows-1252"`)
     }
-    if (!(maxRecordSize > 0 && maxRecordSize <= highestMaxRecordSize)) {
+    if (!(Number(shown(maxRecordSize)) > 0 && maxRecordSize <= highestMaxRecordSize)) {
       return optionFault(file, `\`maxRecordSize\` must be from 1 to ${highestMaxRecordSize} bytes`)
     }
     return new Reader(encoding, file, maxRecordSize)

@@ -5,8 +5,10 @@ import { checkChange, checkDn, checkStandIns } from "../model/checks.js"
 import type { Control } from "../model/controlValue.js"
 import { isExtendedDn, readDn, writeDn } from "../model/dnSyntax.js"
 import { EntryValue } from "../model/entryValue.js"
+import { catchRefusal, shown } from "../model/refusal.js"
 import { type Value, valueFault, valueToBytes } from "../model/value.js"
 import { mostNames, nameTooLong } from "./limits.js"
+import { checkRecords, formatOptions } from "./optionChecks.js"
 import type { FormatOptions } from "./options.js"
 import type { LdifRecord } from "./records.js"
 
@@ -114,7 +116,7 @@ export class Writer {
   }
 
   private refuse(attribute: string, reason: string): never {
-    throw new InvalidEntry({ dn: this.dn, attribute: String(attribute), reason })
+    throw new InvalidEntry({ dn: this.dn, attribute: shown(attribute), reason })
   }
 
   /** A name as it is written. Each is checked once. */
@@ -183,13 +185,16 @@ const refusal = ({ message }: EncodeError): string =>
 /**
  * Writes entries and changes as LDIF text. A record that cannot be written, as for a malformed attribute name, becomes
  * a comment with the reason and a line that every reader refuses. `encode` and `writeFile` fail on it instead.
+ * An option that is refused puts such a comment and line first.
  */
 export const format = (records: Iterable<LdifRecord>, options: FormatOptions = {}): string => {
-  const writer = new Writer(options)
   // Text built by `+` is a tree of small strings. Joining it in batches lets them die young.
-  const batches = [writer.header]
+  const batches: Array<string> = []
+  const refused = (error: InvalidConfig): undefined => void batches.push(refusal(error))
+  const writer = new Writer(catchRefusal(() => formatOptions(options), refused) ?? {})
+  batches.unshift(writer.header)
   const batch: Array<string> = []
-  for (const record of records) {
+  for (const record of catchRefusal(() => checkRecords(records), refused) ?? []) {
     const written = writer.write(record)
     if (batch.push(typeof written === "string" ? written : refusal(written)) === 100)
       batches.push(batch.splice(0).join(""))

@@ -2,10 +2,13 @@ import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
 import { storableFields } from "../errors/storable.js"
 import { type Modification, sameModifications } from "./attribute.js"
-import { type Control, type ControlInput, toControls } from "./controlValue.js"
+import { type Control, type ControlInput, noControls, RefusedControl, toControls } from "./controlValue.js"
 import { type Data, DataClass } from "./data.js"
 import { dnKey } from "./dnKey.js"
 import type { Entry } from "./entryValue.js"
+import { optionKeys, type OptionsCheck } from "./optionKeys.js"
+import { dryRuns } from "./optionNames.js"
+import { catchRefusal, unlessIndex } from "./refusal.js"
 import { discreet, printableModification } from "./secrets.js"
 import { toValues, type ValuesInput } from "./value.js"
 
@@ -111,13 +114,55 @@ const make = <C extends Change>(fields: Omit<C, keyof Data>): C =>
 /** Whether a value is a Change. */
 export const isChange = (value: unknown): value is Change => value instanceof ChangeValue
 
+const unsupported = { ...dryRuns, ifUnchanged: "give a `Control.assertion` in `controls`" }
+
+const [addKeys, modifyKeys] = ["add", "modify"].map((name) =>
+  optionKeys<Options>(`Change.${name}`, { controls: true }, { unsupported })
+)
+
+const onlyOneEntry = "it deletes one entry; see `deleteTree`, or `Control.treeDelete`"
+
+const deleteKeys = optionKeys<Options>(
+  "Change.delete",
+  { controls: true },
+  { unsupported: { ...unsupported, recursive: onlyOneEntry, subtree: onlyOneEntry } }
+)
+
+const modifyDnKeys = optionKeys<ModifyDnOptions>(
+  "Change.modifyDn",
+  { controls: true, deleteOldRdn: true, newParent: true },
+  { unsupported }
+)
+
+/** Options that are refused become a control that cannot be sent, so the change fails where it is used. */
+const controlsOf = <O extends Options>(keys: OptionsCheck<O>, options: O | undefined): ReadonlyArray<Control> =>
+  options === undefined
+    ? noControls
+    : catchRefusal(
+        () => toControls(keys(unlessIndex(options)).controls),
+        (refusal) => [new RefusedControl(refusal)]
+      )
+
 /** The change that creates an entry. */
 export const add = (entry: Entry, options?: Options): Add =>
-  make<Add>({ _tag: "Add", dn: entry.dn, entry, controls: toControls(options?.controls) })
+  make<Add>({ _tag: "Add", dn: entry?.dn, entry, controls: controlsOf(addKeys, options) })
+
+const modificationKeys = optionKeys<ModificationInput>(
+  "modifications.",
+  { operation: true, attribute: true, values: true },
+  { synonyms: { values: ["vals", "newValue", "newValues"] } }
+)
 
 const toModification = (input: ModificationInput): Modification => {
   // With `value` for `values` it would remove the attribute, so it gets what is refused as no value.
-  const { operation, attribute, values = "value" in input ? [NaN] : [] } = input
+  const {
+    operation,
+    attribute,
+    values = "value" in Object(input) ? [NaN] : []
+  } = catchRefusal(
+    () => modificationKeys(input),
+    () => ({ ...input, values: [NaN] })
+  )
   return discreet({ operation, attribute, values: toValues(values) })
 }
 
@@ -126,12 +171,14 @@ export const modify = (dn: string, modifications: ReadonlyArray<ModificationInpu
   make<Modify>({
     _tag: "Modify",
     dn,
-    modifications: modifications.map(toModification),
-    controls: toControls(options?.controls)
+    modifications: Array.isArray(modifications)
+      ? modifications.map(toModification)
+      : [toModification(modifications as never)],
+    controls: controlsOf(modifyKeys, options)
   })
 
 const delete_ = (dn: string, options?: Options): Delete =>
-  make<Delete>({ _tag: "Delete", dn, controls: toControls(options?.controls) })
+  make<Delete>({ _tag: "Delete", dn, controls: controlsOf(deleteKeys, options) })
 
 export {
   /** The change that deletes an entry. */
@@ -146,5 +193,5 @@ export const modifyDn = (dn: string, newRdn: string, options?: ModifyDnOptions):
     newRdn,
     deleteOldRdn: options?.deleteOldRdn ?? true,
     newParent: options?.newParent,
-    controls: toControls(options?.controls)
+    controls: controlsOf(modifyDnKeys, options)
   })

@@ -7,6 +7,7 @@ import { InvalidDn } from "../errors/input.js"
 import { type Data, DataClass } from "./data.js"
 import { dnKey, keyOfRdns } from "./dnKey.js"
 import { escapeValue, type Rdn, readDn, splitDn, writeDn } from "./dnSyntax.js"
+import { shown } from "./refusal.js"
 import { SyntaxFault } from "./syntaxFault.js"
 
 export type { Rdn, RdnPart } from "./dnSyntax.js"
@@ -51,7 +52,7 @@ export const parse = (text: string): Either.Either<Dn, InvalidDn> => {
     return Either.right(make(readDn(text)))
   } catch (fault) {
     if (!(fault instanceof SyntaxFault)) throw fault
-    return Either.left(new InvalidDn({ input: String(text), ...fault }))
+    return Either.left(new InvalidDn({ input: shown(text), ...fault }))
   }
 }
 

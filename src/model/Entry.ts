@@ -20,7 +20,7 @@ export const isEntry = (value: unknown): value is Entry => value instanceof Entr
  */
 export const make = (dn: string, attributes: Readonly<Record<string, ValuesInput | undefined>> = {}): Entry => {
   const listed: Array<Attribute> = []
-  for (const name of Object.keys(attributes)) {
+  for (const name of Object.keys(attributes ?? {})) {
     const input = attributes[name]
     if (input !== undefined) listed.push({ name, values: toValues(input) })
   }

@@ -1,12 +1,14 @@
-import type * as Either from "effect/Either"
+import * as Either from "effect/Either"
 import { dual } from "effect/Function"
-import type { InvalidFilter } from "../errors/input.js"
+import { InvalidConfig, InvalidFilter } from "../errors/input.js"
 import type { Entry } from "./entryValue.js"
 import { escapeValue, formatFilter } from "./filter/format.js"
 import { evaluate } from "./filter/matches.js"
 import { type Comparison, deepestFilter, defaultMaxDepth, type Filter } from "./filter/node.js"
 import { parseFilter } from "./filter/parse.js"
 import * as internal from "./filter/value.js"
+import { optionKeys } from "./optionKeys.js"
+import { catchRefusal, refusalReason, unlessIndex } from "./refusal.js"
 import { toValue, toValues, type ValueInput, valueFault, type ValuesInput } from "./value.js"
 
 export type { FilterInput as Input } from "./filter/input.js"
@@ -14,6 +16,12 @@ export type { Comparison, Extensible, Filter, Group, Not, Present, Substring } f
 
 /** Whether a value is a Filter. */
 export const isFilter: (value: unknown) => value is Filter = internal.isFilter
+
+const parseKeys = optionKeys<{ readonly maxFilterDepth?: number }>(
+  "Filter.parse",
+  { maxFilterDepth: true },
+  { synonyms: { maxFilterDepth: ["maxDepth", "depth"] } }
+)
 
 /**
  * Reads a filter by RFC 4515. The outer parentheses may be missing, blanks may stand between parts, and the older
@@ -23,7 +31,14 @@ export const parse = (
   text: string,
   options?: { readonly maxFilterDepth?: number }
 ): Either.Either<Filter, InvalidFilter> =>
-  parseFilter(text, Math.min(options?.maxFilterDepth || defaultMaxDepth, deepestFilter))
+  catchRefusal(
+    () => {
+      const depth = parseKeys(unlessIndex(options)).maxFilterDepth || defaultMaxDepth
+      if (typeof depth === "number" && depth >= 1) return parseFilter(text, Math.min(depth, deepestFilter))
+      throw new InvalidConfig({ option: "maxFilterDepth", reason: "expected a number from 1" })
+    },
+    (refusal) => Either.left(new InvalidFilter({ input: "", position: 0, reason: refusalReason(refusal) }))
+  )
 
 /** Writes a filter by RFC 4515. Unlike printing it, this leaves passwords unmasked. */
 export const format: (filter: Filter) => string = formatFilter
@@ -81,15 +96,45 @@ export const lessOrEqual = comparison("LessOrEqual")
 export const present = <Name extends string>(attribute: Name): Filter<Name> =>
   internal.makeFilter<Name>({ _tag: "Present", attribute })
 
+const unlessRefused = <Name extends string>(attribute: Name, build: () => Filter<Name>): Filter<Name> =>
+  catchRefusal(build, (refusal) => internal.refusedFilter(attribute, refusalReason(refusal)))
+
+const substringKeys = optionKeys<Parameters<typeof substring>[1]>(
+  "Filter.substring",
+  { initial: true, any: true, final: true },
+  {
+    synonyms: {
+      initial: ["startsWith", "beginsWith", "start", "prefix", "subInitial"],
+      any: ["contains", "includes", "middle", "subAny", "value"],
+      final: ["endsWith", "end", "suffix", "subFinal"]
+    }
+  }
+)
+
 /** `(attribute=initial*any*final)`. Empty parts are dropped, and with none left it is `present`. */
 export const substring = <Name extends string>(
   attribute: Name,
   parts: { readonly initial?: ValueInput; readonly any?: ValuesInput; readonly final?: ValueInput }
-): Filter<Name> => {
-  // Bare text would have no parts and so match everyone: read it as the text to contain.
-  const { initial = "", any = [], final = "" } = typeof parts === "string" ? { any: parts } : parts
-  return internal.makeSubstring(attribute, toValue(initial), toValues(any), toValue(final))
-}
+): Filter<Name> =>
+  unlessRefused(attribute, () => {
+    // With no parts it would match everyone. So bare text is the text to contain, and nothing at all is refused.
+    if (parts === undefined || parts === null) return internal.refusedFilter(attribute, "expected the parts to match")
+    const { initial = "", any = [], final = "" } = typeof parts === "string" ? { any: parts } : substringKeys(parts)
+    return internal.makeSubstring(attribute, toValue(initial), toValues(any), toValue(final))
+  })
+
+const extensibleKeys = optionKeys<Partial<Record<keyof Parameters<typeof extensible>[0], unknown>>>(
+  "Filter.extensible",
+  { attribute: true, rule: true, value: true, dnAttributes: true },
+  {
+    synonyms: {
+      attribute: ["type", "matchType"],
+      rule: ["matchingRule", "oid"],
+      value: ["matchValue"],
+      dnAttributes: ["dn"]
+    }
+  }
+)
 
 /** `(attribute:dn:rule:=value)`. It needs an attribute, a rule or both. */
 export const extensible = <Name extends string = never>(match: {
@@ -98,12 +143,15 @@ export const extensible = <Name extends string = never>(match: {
   readonly value: ValueInput
   readonly dnAttributes?: boolean
 }): Filter<Name> =>
-  internal.makeFilter<Name>({
-    _tag: "Extensible",
-    attribute: match.attribute,
-    rule: match.rule,
-    value: toValue(match.value),
-    dnAttributes: match.dnAttributes ?? false
+  unlessRefused(match?.attribute as Name, () => {
+    const { attribute, dnAttributes, rule, value } = extensibleKeys(match) as typeof match
+    return internal.makeFilter<Name>({
+      _tag: "Extensible",
+      attribute,
+      rule,
+      value: toValue(value),
+      dnAttributes: dnAttributes ?? false
+    })
   })
 
 /**

@@ -2,10 +2,11 @@ import * as Either from "effect/Either"
 import { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
 import { findAttribute, isAttributeName, type Modification, typeKey } from "./attribute.js"
 import type { Change } from "./Change.js"
-import type { Control } from "./controlValue.js"
+import { type Control, RefusedControl } from "./controlValue.js"
 import * as Dn from "./Dn.js"
 import { isExtendedDn, isPlainDn, splitDn } from "./dnSyntax.js"
 import { type Entry, EntryValue, internals } from "./entryValue.js"
+import { shown } from "./refusal.js"
 import { isSecretAttribute, maskFault } from "./secrets.js"
 import { garbledReason, isGarbled, isPrintedBytes } from "./standIns.js"
 import { type Value, valueFault } from "./value.js"
@@ -31,7 +32,7 @@ export const checkAssertions = (
   values: ReadonlyArray<Value>
 ): InvalidEntry | undefined => {
   if (!isAttributeName(attribute)) {
-    return new InvalidEntry({ dn, attribute: String(attribute), reason: "it is not an attribute name" })
+    return new InvalidEntry({ dn, attribute: shown(attribute), reason: "it is not an attribute name" })
   }
   for (const value of values) {
     const reason = valueFault(value)
@@ -87,6 +88,8 @@ export const checkControls = (controls: ReadonlyArray<Control>): InvalidConfig |
     ({ oid, value }) => !isOid(oid) || !(value === undefined || value instanceof Uint8Array)
   )
   if (index < 0) return undefined
+  const control = controls[index]
+  if (control instanceof RefusedControl) return control.refusal
   return new InvalidConfig({
     option: `controls[${index}]`,
     reason: "a control has a numeric OID, and bytes or no value"
@@ -98,7 +101,7 @@ export const modificationFault = ({ operation, values }: Modification): string |
     case "add":
       return values.length === 0 ? "an add needs at least one value" : undefined
     case "increment":
-      return values.length === 1 && /^-?\d+$/.test(String(values[0])) ? undefined : "an increment needs one integer"
+      return values.length === 1 && /^-?\d+$/.test(shown(values[0])) ? undefined : "an increment needs one integer"
     case "delete":
     case "replace":
       return undefined

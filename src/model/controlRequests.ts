@@ -1,17 +1,31 @@
 import * as Either from "effect/Either"
-import type { InvalidFilter } from "../errors/input.js"
+import { InvalidConfig, type InvalidFilter } from "../errors/input.js"
 import { encodeSequence, Writer } from "./ber.js"
-import { type Control, ControlValue } from "./controlValue.js"
+import { type Control, controlNames, ControlValue, RefusedControl } from "./controlValue.js"
 import { writeFilter } from "./filter/codec.js"
 import { type FilterInput, resolveFilter } from "./filter/input.js"
 import { Oid } from "./oids.js"
+import { optionKeys } from "./optionKeys.js"
+import { catchRefusal, unlessIndex } from "./refusal.js"
 import { toValue, type ValueInput } from "./value.js"
+
+const unlessRefused = (build: () => Control): Control => catchRefusal(build, (refusal) => new RefusedControl(refusal))
+
+const makeKeys = optionKeys<Partial<Pick<Control, "critical" | "value">>>(
+  "Control.make",
+  { critical: true, value: true },
+  controlNames
+)
 
 /** Any control. Unless it is `critical`, a server that does not know it ignores it. */
 export const make = (
   oid: string,
   options?: { readonly critical?: boolean | undefined; readonly value?: Uint8Array | undefined }
-): Control => new ControlValue(oid, options?.critical ?? false, options?.value)
+): Control =>
+  unlessRefused(() => {
+    const { critical, value } = makeKeys(unlessIndex(options) as Partial<Control> | undefined)
+    return new ControlValue(oid, critical ?? false, value)
+  })
 
 const critical = (oid: string, value?: Uint8Array): Control => new ControlValue(oid, true, value)
 
@@ -27,21 +41,53 @@ export const paging = (size: number, cookie: Uint8Array = new Uint8Array()): Con
 /** An attribute to sort by on the server. OpenLDAP needs a `rule`, such as `caseIgnoreOrderingMatch`, for names. */
 export type SortKey = string | { readonly attribute: string; readonly rule?: string; readonly reverse?: boolean }
 
+const sortKeys = optionKeys<Exclude<SortKey, string>>(
+  "Control.sort",
+  { attribute: true, rule: true, reverse: true },
+  {
+    synonyms: {
+      attribute: ["attributeType"],
+      rule: ["orderingRule", "matchingRule"],
+      reverse: ["reverseOrder", "descending", "desc", "direction", "order"]
+    }
+  }
+)
+
 /** Has the server sort the result (RFC 2891). */
 export const sort = (...keys: ReadonlyArray<SortKey>): Control =>
-  critical(
-    Oid.sort,
-    encodeSequence((writer) => {
-      for (const key of keys) {
-        const { attribute, rule, reverse } = typeof key === "string" ? { attribute: key } : key
-        writer.startSequence()
-        writer.writeString(attribute)
-        if (rule !== undefined) writer.writeString(rule, 0x80)
-        if (reverse) writer.writeBoolean(true, 0x81)
-        writer.endSequence()
-      }
-    })
+  unlessRefused(() =>
+    critical(
+      Oid.sort,
+      encodeSequence((writer) => {
+        for (const key of keys) {
+          const { attribute, rule, reverse } = typeof key === "string" ? { attribute: key } : sortKeys(key)
+          if (typeof attribute !== "string" || typeof (rule ?? "") !== "string") {
+            throw new InvalidConfig({ option: "sortBy", reason: "expected the names of an attribute and of its rule" })
+          }
+          writer.startSequence()
+          writer.writeString(attribute)
+          if (rule) writer.writeString(rule, 0x80)
+          if (reverse) writer.writeBoolean(true, 0x81)
+          writer.endSequence()
+        }
+      })
+    )
   )
+
+const viewKeys = optionKeys<Partial<Record<"before" | "after" | "context" | "offset" | "total" | "from", unknown>>>(
+  "Control.virtualListView",
+  { before: true, after: true, context: true, offset: true, total: true, from: true },
+  {
+    synonyms: {
+      before: ["beforeCount"],
+      after: ["afterCount"],
+      context: ["contextId", "cookie"],
+      offset: ["targetOffset"],
+      total: ["contentCount"],
+      from: ["greaterThanOrEqual", "assertionValue"]
+    }
+  }
+)
 
 /** A window on a sorted list, around a position counted from 1 or around the first value at or after `from`. */
 export const virtualListView = (
@@ -49,20 +95,23 @@ export const virtualListView = (
     { readonly offset: number; readonly total?: number } | { readonly from: ValueInput }
   )
 ): Control =>
-  critical(
-    Oid.virtualListView,
-    encodeSequence((writer) => {
-      writer.writeInt(view.before ?? 0)
-      writer.writeInt(view.after)
-      if ("from" in view) writer.writeValue(toValue(view.from), 0x81)
-      else {
-        writer.startSequence(0xa0)
-        writer.writeInt(view.offset)
-        writer.writeInt(view.total ?? 0)
-        writer.endSequence()
-      }
-      if (view.context !== undefined) writer.writeValue(view.context)
-    })
+  unlessRefused(() =>
+    critical(
+      Oid.virtualListView,
+      encodeSequence((writer) => {
+        viewKeys(view)
+        writer.writeInt(view.before ?? 0)
+        writer.writeInt(view.after)
+        if ("from" in view) writer.writeValue(toValue(view.from), 0x81)
+        else {
+          writer.startSequence(0xa0)
+          writer.writeInt(view.offset)
+          writer.writeInt(view.total ?? 0)
+          writer.endSequence()
+        }
+        if (view.context !== undefined) writer.writeValue(view.context)
+      })
+    )
   )
 
 /** Makes the operation fail with `AssertionFailed` unless its entry matches the filter (RFC 4528). */

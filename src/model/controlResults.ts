@@ -16,7 +16,12 @@ export type ResultReader<A> = (
 const resultReader =
   <A>(oid: string, operation: Operation, read: (value: Reader) => A): ResultReader<A> =>
   (controls) => {
-    const control = controls.find((candidate) => candidate.oid === oid)
+    if (!Array.isArray(controls)) {
+      return Either.left(
+        new ProtocolViolation({ operation, reason: "expected the `controls` of a result or an error" })
+      )
+    }
+    const control = controls.find((candidate) => candidate?.oid === oid)
     if (control === undefined) return Either.right(Option.none())
     return Either.try({
       try: () => Option.some(read(new Reader(control.value ?? new Uint8Array()))),

@@ -1,10 +1,13 @@
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
 import type { Control as LdaptsControl } from "ldapts"
+import { InvalidConfig } from "../errors/input.js"
 import type { RawControl } from "../errors/resultError.js"
 import { storableText } from "../errors/storable.js"
 import { Reader, Tag, Writer } from "./ber.js"
 import { type Data, DataClass } from "./data.js"
+import { optionKeys } from "./optionKeys.js"
+import type { Misnamings } from "./optionNames.js"
 
 /** A request or response control. */
 export interface Control extends RawControl, Data {}
@@ -44,6 +47,13 @@ export class ControlValue extends DataClass implements Control {
   }
 }
 
+/** What a builder gives for options that it refuses, since it cannot fail. Whatever would send it fails instead. */
+export class RefusedControl extends ControlValue {
+  constructor(readonly refusal: InvalidConfig) {
+    super("", true, undefined)
+  }
+}
+
 export const readControl = (reader: Reader): Control => {
   const fields = reader.sequence()
   const oid = fields.string()
@@ -62,17 +72,26 @@ export const writeControl = (writer: Writer, { oid, critical, value }: RawContro
 /** What input that is no control becomes. With no OID, it is refused when it is about to be sent. */
 const noControl = /* @__PURE__ */ new ControlValue("", true, undefined)
 
+export const controlNames: Misnamings = {
+  synonyms: { oid: ["type", "controlType"], critical: ["criticality", "isCritical"], value: ["controlValue", "data"] }
+}
+
+const rawKeys = optionKeys<RawControl>("controls.", { oid: true, critical: true, value: true }, controlNames)
+
 const toControl = (input: ControlInput): Control => {
   if (input instanceof ControlValue) return input
   try {
     // A control that went through JSON has only the size of its value.
     if ("bytes" in input && input.bytes !== undefined) return noControl
-    if (!("write" in input)) return new ControlValue(input.oid, input.critical === true, input.value)
+    if (!("write" in input)) {
+      const { oid, critical, value } = rawKeys(input)
+      return new ControlValue(oid, critical === true, value)
+    }
     const writer = new Writer()
     input.write(writer)
     return readControl(new Reader(writer.buffer))
-  } catch {
-    return noControl
+  } catch (error) {
+    return error instanceof InvalidConfig ? new RefusedControl(error) : noControl
   }
 }
 

@@ -1,6 +1,7 @@
 import * as Redacted from "effect/Redacted"
 import { inspect } from "node:util"
 import { type Modification, typeKey } from "./attribute.js"
+import { shown } from "./refusal.js"
 import { holdsMask, mask, printBytes } from "./standIns.js"
 import { type Value, valueToBytes } from "./value.js"
 
@@ -35,12 +36,12 @@ export const printableValues = (name: string, values: ReadonlyArray<Value>): Rea
 
 export const printableModification = (step: Modification): Modification => ({
   ...step,
-  values: printableValues(String(step.attribute), step.values)
+  values: printableValues(shown(step.attribute), step.values)
 })
 
 /** A modification that prints with its values masked if they are secret, and with no NUL. It is still a plain object. */
 export const discreet = (step: Modification): Modification => {
-  if (!isSecretAttribute(String(step.attribute)) && !step.values.some(holdsNul)) return step
+  if (!isSecretAttribute(shown(step.attribute)) && !step.values.some(holdsNul)) return step
   const printed = { value: () => printableModification(step) }
   return Object.defineProperties({ ...step }, { toJSON: printed, [inspect.custom]: printed })
 }

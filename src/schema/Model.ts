@@ -7,6 +7,7 @@ import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { decodeEntry } from "./decode.js"
 import { encodeEntry } from "./encode.js"
+import { modelFault } from "./modelCheck.js"
 import type { Field, FieldName, FieldOptions, Fields, Input, Kind, Model, Type } from "./modelTypes.js"
 
 export { generateSource, type SourceOptions } from "./generate.js"
@@ -55,11 +56,17 @@ export type Merged<A extends Model, B extends Model> = Model<{
 export const merge: {
   <B extends Model>(that: B): <A extends Model>(self: A) => Merged<A, B>
   <A extends Model, B extends Model>(self: A, that: B): Merged<A, B>
-} = dual(2, (self: Model, that: Model): Model => ({
-  objectClasses: [...new Set([...self.objectClasses, ...that.objectClasses])],
-  fields: { ...self.fields, ...that.fields },
-  filter: self.filter && that.filter ? Filter.and(self.filter, that.filter) : (self.filter ?? that.filter)
-}))
+} = dual(2, (self: Model, that: Model): Model =>
+  modelFault(self)
+    ? self
+    : modelFault(that)
+      ? that
+      : {
+          objectClasses: [...new Set([...self.objectClasses, ...that.objectClasses])],
+          fields: { ...self.fields, ...that.fields },
+          filter: self.filter && that.filter ? Filter.and(self.filter, that.filter) : (self.filter ?? that.filter)
+        }
+)
 
 /** Reads an entry as a typed value. It looks at the fields alone, and not at the entry's classes. */
 export const decode: {

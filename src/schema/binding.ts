@@ -6,7 +6,9 @@ import { nameKey } from "../model/attribute.js"
 import { isSecretAttribute, maskFault } from "../model/secrets.js"
 import { toWrittenValue, type Value, valueFault, valueToBytes } from "../model/value.js"
 import { fromAst } from "./codecValue.js"
+import { hasSoundFields } from "./modelCheck.js"
 import type { Field, Kind, Model } from "./modelTypes.js"
+import { formsOf, statesOf } from "./states.js"
 
 /** One value to the server's form and back. A Left says why not. */
 interface Converter {
@@ -48,10 +50,11 @@ export const makeConverter = (ast: AST.AST, attribute: string): Converter => {
       ? "its codec refuses a value"
       : ParseResult.ArrayFormatter.formatIssueSync(issue)[0].message.slice(0, longestReason).replace(/\.$/, "")
   const wantsBytes = takesBytes(ast)
+  const states = statesOf(ast)
   return {
     decode: (value) => {
       if (!wantsBytes && typeof value !== "string") return Either.left("a value is not UTF-8 text; use Codec.Bytes")
-      const decoded = decode(wantsBytes ? valueToBytes(value) : value)
+      const decoded = decode(wantsBytes ? valueToBytes(value) : (formsOf(states, value)?.[0] ?? value))
       return decoded._tag === "Left" ? Either.left(explain(decoded.left)) : Either.right(decoded.right)
     },
     encode: (value) =>
@@ -83,6 +86,8 @@ const compiled = new WeakMap<Model, ReadonlyMap<string, Binding>>()
 export const bindingsOf = (model: Model): ReadonlyMap<string, Binding> => {
   const known = compiled.get(model)
   if (known) return known
+  // Whatever uses such a model refuses it.
+  if (!hasSoundFields(model)) return new Map()
   const bindings = new Map(Object.entries(model.fields).map(([name, field]) => [name, bind(name, field)]))
   compiled.set(model, bindings)
   return bindings

@@ -7,6 +7,7 @@ import type * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
 import type * as FastCheck from "effect/FastCheck"
 import { quote } from "../errors/attempt.js"
+import { type States, statesAnnotation } from "./states.js"
 
 const annotationId = (key: string | symbol): string | symbol => {
   if (key === "jsonSchema") return AST.JSONSchemaAnnotationId
@@ -82,6 +83,7 @@ interface Conversion<A, I> {
   readonly name: string
   /** What a good value is, to follow the word "expected". */
   readonly expected: string
+  readonly states?: States
   readonly from: Schema.Schema<I>
   readonly to: Schema.Schema<A>
   /** Both give undefined for a value that they refuse. */
@@ -95,6 +97,7 @@ export const makeCodec = <A, I>({
   expected,
   from,
   name,
+  states,
   to
 }: Conversion<A, I>): Schema.Schema<A, I> => {
   const step =
@@ -105,5 +108,10 @@ export const makeCodec = <A, I>({
       return Either.left(new ParseResult.Type(ast, input, `expected ${expected}, got ${quote(String(input))}`))
     }
   const transformation = new AST.FinalTransformation(step(decode), step(encode))
-  return fromAst(new AST.Transformation(from.ast, to.ast, transformation, { [AST.IdentifierAnnotationId]: name }))
+  return fromAst(
+    new AST.Transformation(from.ast, to.ast, transformation, {
+      [AST.IdentifierAnnotationId]: name,
+      ...(states && { [statesAnnotation]: states })
+    })
+  )
 }

@@ -1,8 +1,10 @@
 import * as Either from "effect/Either"
 import { DecodeFailed } from "../errors/schema.js"
-import type { Entry } from "../model/entryValue.js"
+import { type Entry, isEntry } from "../model/Entry.js"
+import { refusalReason } from "../model/refusal.js"
 import { distinct, type Value } from "../model/value.js"
 import { attributeKey, type Binding, bindingsOf } from "./binding.js"
+import { modelFault } from "./modelCheck.js"
 import type { Model, Type } from "./modelTypes.js"
 
 const range = /;range=(\d+)-(\d+|\*)/
@@ -30,6 +32,11 @@ const countFault = ({ isList, isRequired }: Binding, count: number): string | un
 }
 
 export const decodeEntry = <M extends Model>(model: M, entry: Entry): Either.Either<Type<M>, DecodeFailed> => {
+  const refusal = modelFault(model)
+  if (refusal || !isEntry(entry)) {
+    const reason = refusal ? refusalReason(refusal) : "it is not an Entry"
+    return Either.left(new DecodeFailed({ dn: isEntry(entry) ? entry.dn : "", field: "", attribute: "", reason }))
+  }
   const failure = ({ attribute, name }: Binding, reason: string): Either.Either<never, DecodeFailed> =>
     Either.left(new DecodeFailed({ dn: entry.dn, field: name, attribute, reason }))
   const [held, partial] = valuesByKey(entry)

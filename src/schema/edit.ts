@@ -4,9 +4,11 @@ import type { InvalidEntry } from "../errors/input.js"
 import { type Modification, sameValues } from "../model/attribute.js"
 import { dnKey } from "../model/dnKey.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
+import { refusalReason, shown } from "../model/refusal.js"
 import { type Value, without } from "../model/value.js"
 import { type Binding, bindingsOf } from "./binding.js"
 import { encodeField, noField, noValue, own, refuse } from "./encode.js"
+import { modelFault } from "./modelCheck.js"
 import type { Model } from "./modelTypes.js"
 
 type Values = ReadonlyArray<Value>
@@ -58,7 +60,7 @@ const targetOf = (target: unknown): Target | undefined => {
 
 const stepsFor = (model: Model, target: Target, part: keyof typeof parts, name: string, given: unknown): Steps => {
   if (name === "dn" && part === "set") {
-    const isSame = dnKey(String(given)) === dnKey(target.dn)
+    const isSame = dnKey(shown(given)) === dnKey(target.dn)
     return isSame ? Either.right([]) : refuse(target.dn, undefined, "an update cannot change the DN; use `rename`")
   }
   const binding = bindingsOf(model).get(name)
@@ -71,6 +73,8 @@ export const encodeEdit = (model: Model, edit: unknown): Either.Either<Entry, In
   if (!isRecord(edit) || target === undefined) {
     return refuse("", undefined, "an edit needs a `target`, which is a DN or a value that was read")
   }
+  const refusal = modelFault(model)
+  if (refusal) return refuse(target.dn, undefined, refusalReason(refusal))
   const stray = Object.keys(edit).find((key) => key !== "target" && !Object.hasOwn(parts, key))
   if (stray !== undefined) return refuse(target.dn, stray, "an edit takes its fields under `set`, `add` or `remove`")
   const modifications: Array<Modification> = []

@@ -3,8 +3,10 @@ import { isRecord } from "effect/Predicate"
 import { InvalidEntry } from "../errors/input.js"
 import { type Attribute, mergeAttributes, typeKey } from "../model/attribute.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
+import { refusalReason } from "../model/refusal.js"
 import { distinct, type Value, valueKey } from "../model/value.js"
 import { type Binding, bindingsOf } from "./binding.js"
+import { modelFault } from "./modelCheck.js"
 import type { Model } from "./modelTypes.js"
 
 export const refuse = (dn: string, attribute: string | undefined, reason: string): Either.Either<never, InvalidEntry> =>
@@ -43,6 +45,8 @@ const distinctAttribute = ({ name, values }: Attribute): Attribute => ({
 export const encodeEntry = (model: Model, input: unknown): Either.Either<Entry, InvalidEntry> => {
   if (!isRecord(input) || typeof input.dn !== "string") return refuse("", undefined, "expected an object with a `dn`")
   const { dn } = input
+  const refusal = modelFault(model)
+  if (refusal) return refuse(dn, undefined, refusalReason(refusal))
   const bindings = bindingsOf(model)
   const unknown = Object.keys(input).find((name) => name !== "dn" && !bindings.has(name))
   if (unknown !== undefined) return refuse(dn, unknown, noField)

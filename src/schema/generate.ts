@@ -1,6 +1,9 @@
 import * as Either from "effect/Either"
 import { quote } from "../errors/attempt.js"
 import { InvalidSchema } from "../errors/schema.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { catchRefusal, refusalReason } from "../model/refusal.js"
+import { refuse } from "../model/validate.js"
 import type { ObjectClass } from "./definitions.js"
 import { docComment, type FieldSource, fieldSources, literal } from "./fieldSource.js"
 import { find, lineage } from "./lookup.js"
@@ -10,6 +13,18 @@ import type { DirectorySchema } from "./schemaValue.js"
 export interface SourceOptions {
   /** The classes to write models for, all of them by default. */
   readonly objectClasses?: ReadonlyArray<string> | undefined
+}
+
+const sourceKeys = optionKeys<SourceOptions>(
+  "Model.generateSource",
+  { objectClasses: true },
+  { synonyms: { objectClasses: ["objectClass", "classes", "only"] } }
+)
+
+const classesIn = (options: SourceOptions | undefined): ReadonlyArray<string> | undefined => {
+  const names = sourceKeys(options).objectClasses ?? undefined
+  const isSound = names === undefined || (Array.isArray(names) && names.every((name) => typeof name === "string"))
+  return isSound ? names : refuse("objectClasses", "expected an array of names")
 }
 
 interface Written {
@@ -70,8 +85,15 @@ export const generateSource = (
   schema: DirectorySchema,
   options?: SourceOptions
 ): Either.Either<string, InvalidSchema> => {
-  const names = options?.objectClasses ?? schema.objectClasses.map(({ oid }) => oid)
-  const missing = names.filter((name) => find(schema.objectClasses, name) === undefined).map(String)
+  if (!Array.isArray(schema?.objectClasses) || !Array.isArray(schema.attributes)) {
+    return Either.left(new InvalidSchema({ reason: "expected a DirectorySchema" }))
+  }
+  const names = catchRefusal(
+    () => classesIn(options) ?? schema.objectClasses.map(({ oid }) => oid),
+    (refusal) => new InvalidSchema({ dn: schema.dn, reason: refusalReason(refusal) })
+  )
+  if (names instanceof InvalidSchema) return Either.left(names)
+  const missing = names.filter((name) => find(schema.objectClasses, name) === undefined)
   if (missing.length > 0 || names.length === 0) {
     const reason =
       missing.length > 0 ? `it has no class ${missing.map(quote).join(" or ")}` : "there is no class to write"

@@ -3,12 +3,14 @@ import * as AST from "effect/SchemaAST"
 import { InvalidFilter } from "../errors/input.js"
 import * as Filter from "../model/Filter.js"
 import { resolveFilter } from "../model/filter/input.js"
-import { deepestFilter } from "../model/filter/node.js"
+import { deepestFilter, refusalOf } from "../model/filter/node.js"
 import { makeFilter } from "../model/filter/value.js"
 import { type Value, valueFault, valueToBytes } from "../model/value.js"
 import { type Binding, bindingsOf, makeConverter } from "./binding.js"
 import { readGeneralizedTime } from "./generalizedTime.js"
+import { checkModel } from "./modelCheck.js"
 import type { Model } from "./modelTypes.js"
+import { formsOf, type States, statesOf } from "./states.js"
 
 type Translated = Either.Either<Filter.Filter, InvalidFilter>
 
@@ -36,6 +38,20 @@ const encodeAssertion = (binding: Binding, value: Value): Value | undefined => {
 const refuse = (filter: Filter.Filter, reason: string): Translated =>
   Either.left(new InvalidFilter({ input: String(filter), position: 1, reason }))
 
+/** A state is found in each of its forms, and is neither above nor below any other value. */
+const mindingStates = (filter: Filter.Filter, attribute: string, value: Value, states: States): Translated => {
+  const forms = formsOf(states, value)
+  if (filter._tag !== "GreaterOrEqual" && filter._tag !== "LessOrEqual") {
+    return Either.right(forms ? Filter.or(...forms.map((form) => Filter.equal(attribute, form))) : filter)
+  }
+  if (forms) return refuse(filter, 'a state such as "never" has no order; look for it with `Filter.equal`')
+  const otherEnd =
+    filter._tag === "LessOrEqual"
+      ? Filter.greaterOrEqual(attribute, states.least)
+      : Filter.lessOrEqual(attribute, states.greatest)
+  return Either.right(Filter.and(filter, otherEnd))
+}
+
 const translate = (model: Model, filter: Filter.Filter, levels: number): Translated => {
   // What is no Filter, or nests too deep, is left for the search to refuse.
   if (!Filter.isFilter(filter) || levels === 0) return Either.right(filter)
@@ -44,7 +60,7 @@ const translate = (model: Model, filter: Filter.Filter, levels: number): Transla
     const parts = Either.all(filter.filters.map((part) => translate(model, part, levels - 1)))
     return Either.map(parts, (filters) => makeFilter({ _tag: filter._tag, filters }))
   }
-  if (filter.attribute === undefined) return Either.right(filter)
+  if (filter.attribute === undefined || refusalOf(filter)) return Either.right(filter)
   const binding = bindingsOf(model).get(filter.attribute)
   if (binding === undefined) return refuse(filter, "the model has no such field")
   const renamed = { ...filter, attribute: binding.attribute }
@@ -53,15 +69,18 @@ const translate = (model: Model, filter: Filter.Filter, levels: number): Transla
   if (!isWholeValue || valueFault(renamed.value)) return Either.right(makeFilter(renamed))
   const value = encodeAssertion(binding, renamed.value)
   if (value === undefined) return refuse(makeFilter(renamed), "the field's codec refuses the value")
-  return Either.right(makeFilter({ ...renamed, value }))
+  const encoded = makeFilter({ ...renamed, value })
+  const states = statesOf(binding.ast)
+  return states ? mindingStates(encoded, binding.attribute, value, states) : Either.right(encoded)
 }
 
 /** A Filter names fields, and is translated. Text names attributes already. */
 export const inAttributeTerms = (model: Model, given: Filter.Input): Translated =>
   Filter.isFilter(given) ? translate(model, given, deepestFilter) : resolveFilter(given)
 
-/** Matches those of a model's entries that match all the filters. */
+/** Matches those of a model's entries that match all the filters. Throws InvalidConfig. */
 export const modelFilter = (model: Model, filters: ReadonlyArray<Filter.Filter>): Filter.Filter => {
+  checkModel(model)
   const classes = model.objectClasses.map((name) => Filter.equal("objectClass", name))
   const all = [...classes, ...(model.filter ? [model.filter] : []), ...filters]
   return all.length > 1 ? Filter.and(...all) : (all[0] ?? Filter.present("objectClass"))

@@ -1,16 +1,18 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import type { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
 import type { InvalidLdif } from "../errors/ldif.js"
 import * as Ldap from "../layers/Ldap.js"
-import { refuse, refuseMisspelled, validating } from "../model/validate.js"
+import { refuse, validating } from "../model/validate.js"
 import { parse } from "../ldif/parse.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
 import { type DirectoryOptions, load } from "./load.js"
+import { connectionOptions, directoryKeys } from "./optionChecks.js"
 import { type FailureOptions, type FailureTag, Faults } from "./server/faults.js"
 import { listen } from "./server/listen.js"
 import { Session } from "./server/session.js"
@@ -49,8 +51,9 @@ export interface TestDirectoryService {
 const start = (options: TestDirectoryOptions): Effect.Effect<TestDirectoryService, TestDirectoryError, Scope.Scope> =>
   Effect.gen(function* () {
     const records = yield* validating<InvalidConfig>()(() => {
-      refuseMisspelled(options, ["ldif", "base", "schema", "bindDn", "password"])
-      return parse(options.ldif ?? refuse("ldif", "it is required, as LDIF text or bytes"))
+      if (!options) refuse("options", "expected an object with `ldif`")
+      const parsed = parse(directoryKeys(options).ldif ?? refuse("ldif", "it is required, as LDIF text or bytes"))
+      return Either.isLeft(parsed) ? Effect.fail(parsed.left) : Effect.succeed(parsed.right)
     })
     const { directory, base } = yield* validating<InvalidConfig | InvalidDn | InvalidEntry>()(() =>
       Effect.succeed(load(options, records))
@@ -80,7 +83,7 @@ export class TestDirectory extends Context.Tag("effect-ldap/TestDirectory")<Test
         const { url, base, bindDn, password } = directory
         return Layer.merge(
           Layer.succeed(TestDirectory, directory),
-          Ldap.layer({ ...options, url, base, bindDn, password })
+          Ldap.layer({ ...connectionOptions(options), url, base, bindDn, password })
         )
       })
     )

@@ -1,22 +1,23 @@
 import { DataClass } from "../data.js"
+import { shown } from "../refusal.js"
 import { isSecretAttribute, mask } from "../secrets.js"
 import { type Value, valueToBytes } from "../value.js"
 import { foldFilter, type Item } from "./fold.js"
-import { type Filter, operators } from "./node.js"
+import { type Filter, operators, refusalOf } from "./node.js"
 
 const hexEscape = (value: Value): string => valueToBytes(value).toString("hex").replace(/../g, "\\$&")
 
 /** Blanks at the ends are escaped too, since they would be trimmed from a filter without outer parentheses. */
 export const escapeValue = (value: Value): string =>
   // eslint-disable-next-line no-control-regex -- control characters are what it looks for
-  value instanceof Uint8Array ? hexEscape(value) : String(value).replace(/[*()\\\0-\x1f\x7f]|^ | $/g, hexEscape)
+  value instanceof Uint8Array ? hexEscape(value) : shown(value).replace(/[*()\\\0-\x1f\x7f]|^ | $/g, hexEscape)
 
 /** A malformed name is escaped, so that the text is refused when parsed and never means something else. */
-const escapeName = (name: string): string => String(name).replace(/[^\w.;-]/gu, hexEscape)
+const escapeName = (name: string): string => shown(name).replace(/[^\w.;-]/gu, hexEscape)
 
 const writeItem = (filter: Item, masked: boolean): string => {
   // Text that does not parse, so that it is refused and never means something else.
-  if (!(filter instanceof DataClass)) return "(<not a filter>)"
+  if (!(filter instanceof DataClass) || refusalOf(filter)) return "(<not a filter>)"
   const name = escapeName(filter.attribute ?? "")
   const show = (value: Value = ""): string => (masked && isSecretAttribute(name) ? mask : escapeValue(value))
   switch (filter._tag) {

@@ -9,7 +9,7 @@ import { type Value, valueFault } from "../value.js"
 import { readFilter } from "./codec.js"
 import type { Item } from "./fold.js"
 import { printFilter } from "./format.js"
-import { defaultMaxDepth, type Filter } from "./node.js"
+import { defaultMaxDepth, type Filter, refusalOf } from "./node.js"
 import { parseFilter } from "./parse.js"
 import { isFilter } from "./value.js"
 
@@ -41,7 +41,7 @@ const check = (filter: Filter, levels: number): InvalidFilter | undefined => {
   if (levels < 1) return refuse("(…)", "it nests deeper than `maxFilterDepth`")
   if (filter._tag === "Not") return check(filter.filter, levels - 1)
   if (!("filters" in filter)) {
-    const reason = itemFault(filter)
+    const reason = refusalOf(filter) ?? itemFault(filter)
     return reason === undefined ? undefined : refuse(printFilter(filter), reason)
   }
   for (const part of filter.filters) {

@@ -5,7 +5,15 @@ import { dnKey, shortName } from "../dnKey.js"
 import type { Entry } from "../entryValue.js"
 import { foldText, isInteger, type Value, valueKey, valueToText } from "../value.js"
 import { foldFilter, type Item } from "./fold.js"
-import type { Comparison, Extensible, Filter, Group, Not, Substring } from "./node.js"
+import {
+  type Comparison,
+  type Extensible,
+  type Filter,
+  type Group,
+  type Not,
+  refusalOf,
+  type Substring
+} from "./node.js"
 import { isFilter } from "./value.js"
 
 /** RFC 4511's three truth values: a test that cannot be made is undefined, and so is its negation. */
@@ -93,7 +101,7 @@ const combine = ({ _tag }: Group | Not, truths: ReadonlyArray<Truth>): Truth => 
 }
 
 const testItem = (filter: Item, entry: Entry): Truth => {
-  if (!isFilter(filter)) return undefined
+  if (!isFilter(filter) || refusalOf(filter)) return undefined
   switch (filter._tag) {
     case "Present":
       return valuesOf(entry, filter.attribute).length > 0

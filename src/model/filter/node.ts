@@ -60,3 +60,6 @@ export const defaultMaxDepth = 100
 
 /** The most that `maxFilterDepth` can be. */
 export const deepestFilter = 1000
+
+/** Why a builder refused what it was given, if it did. It cannot fail, so whatever would send its filter does. */
+export const refusalOf = (filter: Filter): string | undefined => (filter as { readonly refusal?: string }).refusal

@@ -1,6 +1,7 @@
 import * as Either from "effect/Either"
 import { InvalidFilter } from "../../errors/input.js"
 import { isAttributeName } from "../attribute.js"
+import { shown } from "../refusal.js"
 import { isSecretAttribute, mask } from "../secrets.js"
 import { isHexPair, requireText, SyntaxFault } from "../syntaxFault.js"
 import { type Value, valueFromBytes } from "../value.js"
@@ -136,6 +137,6 @@ export const parseFilter = (text: string, maxDepth: number): Either.Either<Filte
     return Either.right(new FilterReader(text, maxDepth).whole())
   } catch (fault) {
     if (!(fault instanceof SyntaxFault)) throw fault
-    return Either.left(new InvalidFilter({ input: withoutSecrets(String(text)), ...fault }))
+    return Either.left(new InvalidFilter({ input: withoutSecrets(shown(text)), ...fault }))
   }
 }

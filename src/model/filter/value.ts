@@ -43,3 +43,7 @@ export const makeSubstring = <Name extends string>(
     ? makeFilter<Name>({ _tag: "Present", attribute })
     : makeFilter<Name>({ _tag: "Substring", attribute, any, ...ends })
 }
+
+/** A filter that matches no one, has text that does not parse, and is refused for this reason. */
+export const refusedFilter = <Name extends string>(attribute: Name, refusal: string): Filter<Name> =>
+  Object.assign(makeFilter<Name>({ _tag: "Present", attribute }), { refusal })

@@ -1,5 +1,6 @@
 import type { Operation } from "../../errors/attempt.js"
 import { type ResultName, resultTable } from "../../errors/resultTable.js"
+import { optionKeys } from "../../model/optionKeys.js"
 import { integer, oneOf, refuse } from "../../model/validate.js"
 import type { Directory } from "../store/directory.js"
 import type { Request } from "./readRequest.js"
@@ -25,6 +26,20 @@ export interface FailureOptions {
   readonly diagnostic?: string | undefined
 }
 
+const failureKeys = optionKeys<FailureOptions>(
+  "failNext",
+  { operation: true, dn: true, times: true, diagnostic: true },
+  {
+    synonyms: {
+      operation: ["op", "method"],
+      dn: ["base", "target"],
+      times: ["count", "repeat"],
+      diagnostic: ["message"]
+    },
+    unsupported: { after: "it is always the next request that fails", delay: "the answer comes at once" }
+  }
+)
+
 interface Fault {
   readonly failure: FailureTag
   readonly operations: ReadonlyArray<Operation>
@@ -46,14 +61,19 @@ export class Faults {
   constructor(private readonly directory: Directory) {}
 
   /** Throws InvalidConfig. */
-  add(failure: FailureTag, { operation, dn, times = 1, diagnostic }: FailureOptions = {}): void {
+  add(failure: FailureTag, options?: FailureOptions): void {
+    const { operation, dn, times = 1, diagnostic } = failureKeys(options)
+    for (const [option, value] of Object.entries({ failure, operation, dn, diagnostic })) {
+      if (value !== undefined && typeof value !== "string") refuse(option, "expected text")
+    }
+    if (typeof times !== "number") refuse("times", "expected a number")
     if (!isFailure(failure)) refuse("failure", 'expected the tag of an error, such as "Busy" or "ConnectionLost"')
     const possible = failure === "OutcomeUnknown" ? writes : operations
     this.waiting.push({
       failure,
       operations: operation === undefined ? possible : [oneOf("operation", operation, possible)],
       key: dn === undefined ? undefined : (this.directory.vocabulary.dnKey(dn) ?? refuse("dn", "expected a DN")),
-      diagnostic: String(diagnostic ?? "the test asked for this failure"),
+      diagnostic: diagnostic ?? "the test asked for this failure",
       remaining: integer("times", times, 1)
     })
   }

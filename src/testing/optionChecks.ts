@@ -1,0 +1,55 @@
+import type * as Ldap from "../layers/Ldap.js"
+import { optionKeys } from "../model/optionKeys.js"
+import type { DirectoryOptions } from "./load.js"
+
+/** An application may spread all its layer's options here. The directory's own `url` wins. */
+export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Options, keyof DirectoryOptions | "url">>>(
+  "TestDirectory.layer",
+  {
+    ldif: true,
+    base: true,
+    schema: true,
+    bindDn: true,
+    password: true,
+    searchAttributes: true,
+    searchOperator: true,
+    searchMatch: true,
+    extraAttributes: true,
+    onlyAttributes: true,
+    sortBy: true,
+    loginAttributes: true,
+    loginFilter: true,
+    loginTemplate: true,
+    connectTimeout: true,
+    timeout: true,
+    pool: true,
+    retry: true,
+    maxMessageSize: true,
+    maxFilterDepth: true,
+    spanDetails: true,
+    sasl: true,
+    strategy: true,
+    startTls: true,
+    tls: true,
+    caPath: true,
+    keepAlive: true,
+    localAddress: true,
+    family: true,
+    followReferrals: true
+  },
+  {
+    synonyms: {
+      ldif: ["seed", "entries", "data", "fixture", "file"],
+      base: ["suffix", "root"],
+      bindDn: ["rootDn"],
+      password: ["rootPw"]
+    },
+    unsupported: { port: "the directory takes a free port; read its `url`" }
+  }
+)
+
+/** Those that the client knows. */
+export const connectionOptions = (options: DirectoryOptions): Omit<Ldap.Options, "url" | "base"> => {
+  const { ldif, schema, ...known } = directoryKeys.pick(options)
+  return known
+}
