@@ -30,6 +30,11 @@ export interface WatchOptions extends Pick<SearchOptions, "base" | "scope" | "fi
   readonly checkpoint?: WatchCheckpoint | undefined
   /** How often Active Directory is asked for changes, and a quiet server for a sign of life. 5 seconds by default. */
   readonly pollInterval?: Duration.DurationInput | undefined
+  /**
+   * The pause between two comparisons with a search, which find the changes that servers do not report. By default
+   * ten times `pollInterval`, and once more for every 500 entries.
+   */
+  readonly compareInterval?: Duration.DurationInput | undefined
   /** When to connect again after a failure that may pass. By default without end, at most 30 seconds apart. */
   readonly retry?: Schedule.Schedule<unknown, WatchError> | undefined
 }
@@ -59,7 +64,7 @@ interface WithEntry extends AboutEntry {
 export type WatchEvent =
   /** An entry was created, or came to match the search. */
   | (WithEntry & { readonly _tag: "Add" })
-  /** An entry was written to, or is sent again. */
+  /** An entry was written to, has other values, or is sent again. */
   | (WithEntry & { readonly _tag: "Modify" })
   /** An entry has a new DN, by its own rename or that of an entry above it. Its values may have changed as well. */
   | (WithEntry & { readonly _tag: "Rename"; readonly oldDn: string })

@@ -4,11 +4,11 @@ import { CheckpointFailed } from "../errors/watch.js"
 import type { SearchFields } from "../protocol/requests.js"
 import type { WatchCheckpoint } from "../services/watch.js"
 import { encodeCookie, encodeServerCookie } from "./cookie.js"
-import type { UsedKeys, Increment, Snapshot } from "./checkpointFormat.js"
+import { type Increment, readCheckpoint, type Snapshot, type UsedKeys, version } from "./checkpointFormat.js"
 import { type WatchState, type Position, stepsBetween } from "./state.js"
 
-/** What one record counts for, in steps. It bounds the number of keys, and so the time that a start takes. */
-const recordWeight = 50
+/** What one increment counts for, in steps. It bounds the number of keys, and so the time that a start takes. */
+const incrementWeight = 50
 const leastWeightForSnapshot = 1000
 
 /** A snapshot is due once the increments outweigh it, so its cost for each event is constant. */
@@ -43,23 +43,31 @@ export class Checkpoint {
     return this.exclusively(() => {
       const { sequence, mark, serverCookie } = this.finished
       const isNews = position.sequence > sequence && (position.mark !== mark || position.serverCookie !== serverCookie)
-      return isNews ? this.save(position, this.announced) : Effect.void
+      if (!isNews) return Effect.void
+      const save = Effect.suspend(() => this.save(position, this.announced))
+      return this.isClosed ? Effect.flatMap(this.isUntouched, (isOurs) => (isOurs ? save : Effect.void)) : save
     })
   }
 
-  /** Its keys may belong to a later watch from now on, so a late commit does nothing, and its events come again. */
+  /** Its keys may belong to a later watch from now on. A commit can still come, as after `Stream.runCollect`. */
   get close(): Effect.Effect<void> {
     return this.exclusively(() => Effect.sync(() => void (this.isClosed = true)))
   }
 
-  private exclusively<E>(work: () => Effect.Effect<void, E>): Effect.Effect<void, E> {
-    return this.lock.withPermits(1)(
-      Effect.uninterruptible(Effect.suspend(() => (this.isClosed ? Effect.void : work())))
+  /** Whether the store is as this watch left it. If not, a later one has delivered the uncommitted events again. */
+  private get isUntouched(): Effect.Effect<boolean, CheckpointFailed> {
+    return readCheckpoint(this.options, this.search).pipe(
+      Effect.map((stored) => stored !== undefined && stored.keys.generation === this.keys?.generation),
+      Effect.catchTag("InvalidCookie", () => Effect.succeed(false))
     )
   }
 
+  private exclusively<E>(work: () => Effect.Effect<void, E>): Effect.Effect<void, E> {
+    return this.lock.withPermits(1)(Effect.uninterruptible(Effect.suspend(work)))
+  }
+
   private save(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
-    const isSnapshotDue = this.weight > Math.max(leastWeightForSnapshot, this.state.entries.size)
+    const isSnapshotDue = !this.isClosed && this.weight > Math.max(leastWeightForSnapshot, this.state.entries.size)
     return Effect.map(isSnapshotDue ? this.snapshot(finished, announced) : this.append(finished, announced), () => {
       this.finished = finished
       this.announced = announced
@@ -68,15 +76,17 @@ export class Checkpoint {
 
   private append(finished: Position, announced: Position): Effect.Effect<void, CheckpointFailed> {
     const keys = this.keys!
-    const record: Increment = {
+    const increment: Increment = {
+      version,
       generation: keys.generation,
       steps: stepsBetween(this.announced.mark, announced.mark),
+      newestToken: encodeServerCookie(this.state.newestCookie),
       finished: finished.mark.count - this.finished.mark.count,
       token: encodeServerCookie(finished.serverCookie)
     }
-    return Effect.map(this.set(keys.records, record), () => {
-      this.keys = { ...keys, records: keys.records + 1 }
-      this.weight += recordWeight + record.steps.length
+    return Effect.map(this.set(keys.increments, increment), () => {
+      this.keys = { ...keys, increments: keys.increments + 1 }
+      this.weight += incrementWeight + increment.steps.length
     })
   }
 
@@ -85,15 +95,16 @@ export class Checkpoint {
     const old = this.keys
     const slot = old?.slot === "a" ? "b" : "a"
     const snapshot: Snapshot = {
+      version,
       generation: (old?.generation ?? 0) + 1,
       steps: stepsBetween(finished.mark, announced.mark),
       cookie: encodeCookie(this.search, this.state.contentAt(finished))
     }
     return Effect.flatMap(this.set(slot, snapshot), () => {
-      this.keys = { slot, generation: snapshot.generation, records: 0 }
+      this.keys = { slot, generation: snapshot.generation, increments: 0 }
       this.weight = 0
       // What cannot be removed does no harm: it is of an older generation.
-      const obsolete = old ? [old.slot, ...Array(old.records).keys()] : []
+      const obsolete = old ? [old.slot, ...Array(old.increments).keys()] : []
       return Effect.forEach(obsolete, (name) => Effect.ignore(store.remove(`${key}.${name}`)), { discard: true })
     })
   }

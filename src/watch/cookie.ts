@@ -9,19 +9,28 @@ import { deepestFilter } from "../model/filter/node.js"
 import { parseFilter } from "../model/filter/parse.js"
 import type { SearchFields } from "../protocol/requests.js"
 
-/** Which directory a place belongs to. Replicas agree on it. */
+/** Which directory a cookie belongs to. Replicas agree on it. */
 export interface Origin {
   readonly protocol: "rfc4533" | "dirsync"
   /** The id of the base entry, or empty if that cannot be read. */
   readonly baseId: string
 }
 
+/** An entry as it was last reported. */
+export interface Reported {
+  readonly dn: string
+  /** The first release stored none. */
+  digest: number | undefined
+}
+
 /** All that is needed to resume. */
 export interface CookieContent extends Origin {
   /** The server's own cookie. There is none during a reload. */
   readonly serverCookie: Uint8Array | undefined
-  /** The DN under which each id was last reported. */
-  readonly entries: Map<string, string>
+  /** The last that a server gave. Events may already tell of changes up to it, so a replica must not be behind it. */
+  readonly newestCookie: Uint8Array | undefined
+  /** By id. */
+  readonly entries: Map<string, Reported>
 }
 
 const prefix = "ldapwatch"
@@ -33,11 +42,10 @@ export const encodeServerCookie = (serverCookie: Uint8Array | undefined): string
 export const decodeServerCookie = (text: string | null): Uint8Array | undefined =>
   text === null ? undefined : Buffer.from(text, "base64")
 
-export const encodeCookie = (
-  search: SearchFields,
-  { protocol, baseId, serverCookie, entries }: CookieContent
-): string => {
+export const encodeCookie = (search: SearchFields, content: CookieContent): string => {
   const { base, scope, filter, attributes } = search
+  const { protocol, baseId, entries } = content
+  const [token, newestToken] = [content.serverCookie, content.newestCookie].map(encodeServerCookie)
   const body = JSON.stringify({
     base,
     scope,
@@ -45,8 +53,10 @@ export const encodeCookie = (
     attributes,
     protocol,
     baseId,
-    token: encodeServerCookie(serverCookie),
-    entries: [...entries]
+    token,
+    newestToken: newestToken === token ? undefined : newestToken,
+    entries: Array.from(entries, ([id, { dn }]) => [id, dn]),
+    digests: Array.from(entries.values(), ({ digest }) => digest ?? null)
   })
   return `${prefix}.${version}.${gzipSync(body, { level: 1 }).toString("base64url")}`
 }
@@ -57,7 +67,9 @@ interface Body extends Origin {
   readonly filter: string
   readonly attributes: ReadonlyArray<string>
   readonly token: string | null
+  readonly newestToken?: string | null
   readonly entries: ReadonlyArray<readonly [string, string]>
+  readonly digests?: ReadonlyArray<number | null>
 }
 
 const isTexts = (list: unknown): list is Array<string> =>
@@ -73,10 +85,12 @@ const readBody = (text: string): Body | undefined => {
         body.filter,
         body.protocol,
         body.baseId,
-        body.token === null ? "" : body.token
+        body.token === null ? "" : body.token,
+        body.newestToken ?? ""
       ]) &&
       isTexts(body.attributes) &&
-      body.entries.every((pair) => isTexts(pair) && pair.length === 2)
+      body.entries.every((pair) => isTexts(pair) && pair.length === 2) &&
+      (body.digests ?? []).every((digest) => digest === null || Number.isInteger(digest))
     return isWhole ? body : undefined
   } catch {
     return undefined
@@ -105,6 +119,13 @@ export const decodeCookie = (search: SearchFields, cookie: string): Either.Eithe
   if (body === undefined) return invalid("the cookie is damaged or cut short")
   const option = differingOption(body, search)
   if (option) return invalid(`the cookie is from a watch that differs in \`${option}\``)
-  const { protocol, baseId, token, entries } = body
-  return Either.right({ protocol, baseId, serverCookie: decodeServerCookie(token), entries: new Map(entries) })
+  const { protocol, baseId, token, newestToken, digests } = body
+  const entries = new Map(body.entries.map(([id, dn], at) => [id, { dn, digest: digests?.[at] ?? undefined }]))
+  return Either.right({
+    protocol,
+    baseId,
+    serverCookie: decodeServerCookie(token),
+    newestCookie: decodeServerCookie(newestToken ?? token),
+    entries
+  })
 }

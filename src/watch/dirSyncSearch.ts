@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import { describeCause } from "../errors/attempt.js"
 import { ProtocolViolation } from "../errors/transport.js"
 import { typeKey } from "../model/attribute.js"
+import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
 import type { Filter } from "../model/filter/node.js"
 import type { SearchFields } from "../protocol/requests.js"
@@ -19,6 +20,14 @@ interface Page {
 /** Between them these change with every add, rename and delete. */
 const structural = ["name", "isDeleted"]
 
+/** How Windows and Samba answer a cookie that they cannot use. */
+const refusals: ReadonlyArray<ReadFailure["_tag"]> = [
+  "UnavailableCriticalExtension",
+  "UnwillingToPerform",
+  "ProtocolError",
+  "SyncRefreshRequired"
+]
+
 export const isTombstone = (entry: Entry.Entry): boolean => Entry.values(entry, "isDeleted")[0] === "TRUE"
 
 /** A match that names no attribute can depend on any. */
@@ -34,16 +43,33 @@ const triggersOf = ({ attributes, filter }: SearchFields): ReadonlyArray<string>
   return [...new Set([...structural, ...names.map((name) => (name === "memberof" ? "member" : name))])]
 }
 
-/** The DirSync searches of one naming context. */
+/** The DirSync searches of the naming context that holds a base. */
 export class DirSyncSearch {
   /** Whether deletes are known to be reported. Samba hides them even from some who may replicate. */
   showsDeletes = false
   private mayReplicate = true
+  private readonly context: string
+  private readonly contextsBelow: ReadonlyArray<string>
 
   constructor(
     private readonly reader: Reader,
-    private readonly context: string
-  ) {}
+    /** As the server spells it. */
+    readonly base: string,
+    namingContexts: ReadonlyArray<string>
+  ) {
+    const above = namingContexts.filter((context) => Dn.isWithin(base, context))
+    this.context = above.sort((a, b) => Dn.depth(b) - Dn.depth(a))[0] ?? base
+    this.contextsBelow = namingContexts.filter((context) => !above.includes(context) && Dn.isWithin(context, base))
+  }
+
+  /** DirSync knows no base or scope, and neither does a read by GUID. */
+  isInScope(entry: Entry.Entry): boolean {
+    const { dn } = entry
+    if (isTombstone(entry) || !Dn.isWithin(dn, this.base)) return false
+    if (this.contextsBelow.some((context) => Dn.isWithin(dn, context))) return false
+    const levels = Dn.depth(dn) - Dn.depth(this.base)
+    return { base: levels === 0, one: levels === 1, children: levels > 0, sub: true }[this.reader.search.scope]
+  }
 
   /** A cookie for this moment. */
   get present(): Effect.Effect<Uint8Array, ReadFailure> {
@@ -56,6 +82,14 @@ export class DirSyncSearch {
 
   changesSince(cookie: Uint8Array | undefined): Effect.Effect<Page, ReadFailure> {
     return this.page(cookie, triggersOf(this.reader.search))
+  }
+
+  changesUnlessRefused(cookie: Uint8Array | undefined): Effect.Effect<Page | undefined, ReadFailure> {
+    return Effect.catchIf(
+      this.changesSince(cookie),
+      ({ _tag }) => refusals.includes(_tag),
+      () => Effect.succeed(undefined)
+    )
   }
 
   private page(

@@ -1,4 +1,5 @@
 // The ordinary searches of a watch, which tell each entry's id.
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { guidFromBytes } from "../ad/identifiers.js"
@@ -6,6 +7,7 @@ import { WatchUnsupported } from "../errors/watch.js"
 import { sameName } from "../model/attribute.js"
 import * as Entry from "../model/Entry.js"
 import { EntryValue } from "../model/entryValue.js"
+import * as Filter from "../model/Filter.js"
 import { detached } from "../model/value.js"
 import type { SearchFields } from "../protocol/requests.js"
 import { formatUuid } from "../protocol/sync.js"
@@ -14,13 +16,23 @@ import type { SearchOptions } from "../services/requests.js"
 import type { Route } from "../client/route.js"
 import { search } from "../client/operations/search.js"
 import { searchStream } from "../client/operations/searchStream.js"
-import type { Origin } from "./cookie.js"
+import type { Origin, Reported } from "./cookie.js"
+import { type Digests, isGuessable } from "./digest.js"
 
 export type ReadFailure = SearchError | WatchUnsupported
+
+export type Name = readonly [id: string, dn: string]
 
 export interface Identified {
   readonly id: string
   readonly entry: Entry.Entry
+}
+
+/** An entry as a search shows it now. */
+export interface Listed extends Reported {
+  readonly showsCsn: boolean
+  /** Whether it has a secret that its digest leaves out. */
+  readonly hasSecret: boolean
 }
 
 /** How a kind of server names its entries. */
@@ -29,6 +41,12 @@ interface Naming {
   /** The selector that includes those attributes. */
   readonly wildcard: string
   readonly idOf: (entry: Entry.Entry) => string | undefined
+  /** The surest name to read an entry by. */
+  readonly nameOf: (id: string, dn: string) => string
+  /** Finds an entry wherever it is, on a server that cannot read one by its id. */
+  readonly filtersFor?: (id: string) => ReadonlyArray<Filter.Filter>
+  /** What the server goes by to find the changes since a cookie, where access rules can hide that. */
+  readonly csn: ReadonlyArray<string>
 }
 
 const namings: Record<Origin["protocol"], Naming> = {
@@ -36,6 +54,12 @@ const namings: Record<Origin["protocol"], Naming> = {
     // 389 Directory Server has both, and its sync messages carry the first.
     attributes: ["nsUniqueId", "entryUUID"],
     wildcard: "+",
+    nameOf: (_, dn) => dn,
+    filtersFor: (id) => [
+      Filter.equal("entryUUID", id),
+      Filter.equal("nsUniqueId", id.replaceAll("-", "").replace(/.{8}(?!$)/g, "$&-"))
+    ],
+    csn: ["entryCSN"],
     idOf: (entry) => {
       const text = Entry.values(entry, "nsUniqueId")[0] ?? Entry.values(entry, "entryUUID")[0] ?? ""
       const bytes = Buffer.from(text.replaceAll("-", ""), "hex")
@@ -45,6 +69,8 @@ const namings: Record<Origin["protocol"], Naming> = {
   dirsync: {
     attributes: ["objectGUID"],
     wildcard: "*",
+    nameOf: (id) => `<GUID=${id}>`,
+    csn: [],
     idOf: (entry) => {
       const [bytes] = Entry.bytes(entry, "objectGUID")
       return bytes && guidFromBytes(bytes)
@@ -53,22 +79,31 @@ const namings: Record<Origin["protocol"], Naming> = {
 }
 
 const readsInFlight = 16
+const idsInFilter = 200
 
-/** The ordinary searches of a watch. */
+/** How servers answer for a name at which this identity has no entry to see. */
+const absences: ReadonlyArray<ReadFailure["_tag"]> = ["NoSuchObject", "Referral", "InsufficientAccessRights"]
+
+/** A large group that changes between two of its ranges has to be read again. */
+const againIfTorn = <A>(read: Effect.Effect<A, ReadFailure>): Effect.Effect<A, ReadFailure> =>
+  Effect.retry(read, { times: 3, while: ({ _tag }) => _tag === "ProtocolViolation" })
+
+/** Reads the entries of one watch on one connection. */
 export class Reader {
   private readonly naming: Naming
-  /** The naming attributes that the caller did not ask for. */
+  /** The attributes that a watch needs and the caller did not ask for. */
   private readonly extras: ReadonlyArray<string>
   private readonly attributes: ReadonlyArray<string>
 
   constructor(
     readonly route: Route,
     readonly search: SearchFields,
-    protocol: Origin["protocol"]
+    protocol: Origin["protocol"],
+    private readonly digests: Digests
   ) {
     const naming = (this.naming = namings[protocol])
     const asked = search.attributes.length === 0 ? ["*"] : search.attributes.filter((name) => name !== "1.1")
-    this.extras = naming.attributes.filter(
+    this.extras = [...naming.attributes, ...naming.csn].filter(
       (id) => !asked.some((name) => name === naming.wildcard || sameName(name, id))
     )
     this.attributes = [...asked, ...this.extras]
@@ -88,13 +123,37 @@ export class Reader {
     return this.stream({ ...this.selection, attributes: this.attributes })
   }
 
+  /** Every watched entry by its id, with a digest in place of its values. */
+  get listing(): Effect.Effect<Map<string, Listed>, ReadFailure> {
+    return againIfTorn(
+      Effect.suspend(() => {
+        const listing = new Map<string, Listed>()
+        const note = ({ id, entry }: Identified, showsCsn: boolean): unknown =>
+          listing.set(id, {
+            dn: detached(entry.dn),
+            digest: this.digests.of(entry),
+            showsCsn,
+            hasSecret: entry.attributes.some(isGuessable)
+          })
+        const reading = Stream.runForEachChunk(
+          searchStream(this.route, { ...this.selection, attributes: this.attributes }),
+          (chunk) => {
+            const showsCsn = Array.from(chunk, (entry) => this.naming.csn.every((name) => Entry.has(entry, name)))
+            return Effect.map(this.identify(chunk), (found) => found.forEach((item, at) => note(item, showsCsn[at])))
+          }
+        )
+        return Effect.as(reading, listing)
+      })
+    )
+  }
+
   private get selection(): SearchOptions {
     const { base, scope, filter } = this.search
     return { base, scope, filter }
   }
 
   /** The DN of each id: of the watched entries, unless told otherwise. */
-  list(selection: SearchOptions = this.selection): Effect.Effect<Map<string, string>, ReadFailure> {
+  names(selection: SearchOptions = this.selection): Effect.Effect<Map<string, string>, ReadFailure> {
     return Effect.suspend(() =>
       Stream.runFold(
         this.stream({ ...selection, attributes: this.naming.attributes }),
@@ -104,15 +163,34 @@ export class Reader {
     )
   }
 
+  /** Of entries that a listing lacked, those that may only have moved while it was made, with where to read them. */
+  locate(missing: ReadonlyArray<Name>): Effect.Effect<Array<Name>, ReadFailure> {
+    const { filtersFor } = this.naming
+    if (filtersFor === undefined) return Effect.succeed([...missing])
+    const locateSome = (some: ReadonlyArray<Name>): Effect.Effect<Array<Name>, ReadFailure> => {
+      const filter = Filter.and(Filter.or(...some.flatMap(([id]) => filtersFor(id))), this.search.filter)
+      return Effect.map(this.names({ ...this.selection, filter }), (found) =>
+        some.flatMap(([id]): Array<Name> => (found.has(id) ? [[id, found.get(id)!]] : []))
+      )
+    }
+    return Effect.map(Effect.forEach(Arr.chunksOf(missing, idsInFilter), locateSome), (parts) => parts.flat())
+  }
+
+  nameOf(id: string, dn: string): string {
+    return this.naming.nameOf(id, dn)
+  }
+
   /** For each name the entry that is there now, if there is one and it matches the filter. */
   read(names: Iterable<string>): Effect.Effect<Array<Identified | undefined>, ReadFailure> {
     const { filter } = this.search
     const readOne = (base: string): Effect.Effect<Identified | undefined, ReadFailure> =>
       search(this.route, { base, scope: "base", filter, attributes: this.attributes }).pipe(
-        // A large group that changes between two of its slices has to be read again.
-        Effect.retry({ times: 3, while: ({ _tag }) => _tag === "ProtocolViolation" }),
+        againIfTorn,
         Effect.flatMap(({ entries }) => Effect.map(this.identify(entries), ([found]): Identified | undefined => found)),
-        Effect.catchTag("NoSuchObject", () => Effect.succeed(undefined))
+        Effect.catchIf(
+          ({ _tag }) => absences.includes(_tag),
+          () => Effect.succeed(undefined)
+        )
       )
     return Effect.forEach(names, readOne, { concurrency: readsInFlight })
   }

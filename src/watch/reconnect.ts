@@ -3,19 +3,20 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
+import { onLiveClock } from "../client/liveClock.js"
+import { rootDse } from "../client/operations/rootDse.js"
+import { pinnedRoute, type Route } from "../client/route.js"
 import { NoSuchObject } from "../errors/results.js"
 import { InvalidCookie, WatchUnsupported } from "../errors/watch.js"
 import * as Dn from "../model/Dn.js"
 import { Oid } from "../model/oids.js"
 import type { WatchError } from "../services/watch.js"
-import { rootDse } from "../client/operations/rootDse.js"
-import { onLiveClock } from "../client/liveClock.js"
-import { pinnedRoute, type Route } from "../client/route.js"
-import { watchByContentSync } from "./contentSync.js"
-import { watchByDirSync } from "./dirSync.js"
+import { type Ending, type Progress, WatchConnection } from "./connection.js"
+import { ContentSync } from "./contentSync.js"
+import { DirSync } from "./dirSync.js"
+import { DirSyncSearch } from "./dirSyncSearch.js"
 import type { CheckedOptions } from "./options.js"
 import { Reader } from "./reader.js"
-import { type Ending, type Progress, WatchConnection } from "./connection.js"
 
 /** How far one connection got. */
 interface Attempt {
@@ -38,10 +39,11 @@ const connectAndWatch = (
     const protocol = supports(Oid.syncRequest) ? "rfc4533" : supports(Oid.dirSync) ? "dirsync" : undefined
     if (protocol === undefined) {
       const advice = "switch on OpenLDAP's syncprov overlay, or the Content Synchronization plug-in of 389 DS"
-      return yield* new WatchUnsupported({ base, reason: `the server offers neither RFC 4533 nor DirSync; ${advice}` })
+      const reason = `the server offers neither RFC 4533 nor DirSync; ${advice}`
+      return yield* Effect.fail(new WatchUnsupported({ base, reason }))
     }
 
-    const reader = new Reader(route, options.search, protocol)
+    const reader = new Reader(route, options.search, protocol, progress.state.digests)
     const first = yield* reader.base
     const origin = (progress.state.origin ??= { protocol, baseId: first.id })
     const check = ({ id, dn }: typeof first): Effect.Effect<void, WatchError> => {
@@ -56,22 +58,46 @@ const connectAndWatch = (
     }
     yield* check(first)
 
-    const connection = (attempt.connection = new WatchConnection(
+    const dirSync = protocol === "dirsync" ? new DirSyncSearch(reader, first.dn, namingContexts) : undefined
+    const checkBase = Effect.flatMap(reader.base, check)
+    const connection = new WatchConnection(
       options,
       reader,
       progress,
-      Effect.flatMap(reader.base, check)
-    ))
-    return yield* protocol === "rfc4533"
-      ? watchByContentSync(connection)
-      : watchByDirSync(connection, first.dn, namingContexts)
+      checkBase,
+      (entry) => dirSync?.isInScope(entry) ?? true
+    )
+    attempt.connection = connection
+    return yield* (dirSync ? new DirSync(connection, dirSync) : new ContentSync(connection)).run
   })
 
+type Tags = ReadonlyArray<WatchError["_tag"]>
+
+const passing: Tags = [
+  "ConnectionLost",
+  "OperationTimeout",
+  "Busy",
+  "Unavailable",
+  "TimeLimitExceeded",
+  "SyncRefreshRequired"
+]
+
+/**
+ * A server under load gives these, as when Windows drops the state of a paged search, but so does one whose settings
+ * forbid the watch. Only trying tells which.
+ */
+const ambiguous: Tags = [
+  "AdminLimitExceeded",
+  "OperationsError",
+  "Other",
+  "UnavailableCriticalExtension",
+  "UnwillingToPerform"
+]
+const mostAmbiguousRetries = 5
+
 /** A refused bind is a ConnectionFailed that is not transient. Once bound, that error only says the line has gone. */
-const mayPass = (error: WatchError, { isBound }: Attempt): boolean =>
-  "transient" in error
-    ? error.transient || isBound
-    : ["ConnectionLost", "OperationTimeout", "Busy", "Unavailable", "SyncRefreshRequired"].includes(error._tag)
+const isPassing = (error: WatchError, { isBound }: Attempt): boolean =>
+  "transient" in error ? error.transient || isBound : passing.includes(error._tag)
 
 /** Watches on one connection after another, until a failure that will not pass. */
 export const keepWatching = (
@@ -81,13 +107,23 @@ export const keepWatching = (
 ): Effect.Effect<never, WatchError> =>
   Effect.gen(function* () {
     const retries = yield* Schedule.driver(options.retry)
+    let ambiguousFailures = 0
     for (;;) {
       const attempt: Attempt = { isBound: false }
       const outcome = yield* Effect.either(Effect.scoped(connectAndWatch(route, options, progress, attempt)))
-      if (attempt.connection?.isCaughtUp) yield* retries.reset
+      if (attempt.connection?.isCaughtUp) {
+        ambiguousFailures = 0
+        yield* retries.reset
+      }
       if (Either.isLeft(outcome)) {
         const error = outcome.left
-        if (!mayPass(error, attempt)) return yield* error
+        // A large group can change between two of its ranges.
+        const isTorn = error._tag === "ProtocolViolation" && progress.state.origin?.protocol === "dirsync"
+        const mayPass =
+          isTorn || ambiguous.includes(error._tag)
+            ? ++ambiguousFailures <= mostAmbiguousRetries
+            : isPassing(error, attempt)
+        if (!mayPass) return yield* Effect.fail(error)
         yield* Effect.logWarning(`A watch was cut off. ${error.message}`)
         yield* Effect.orElseFail(onLiveClock(retries.next(error)), () => error)
       } else if (outcome.right === "refused") {

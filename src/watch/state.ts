@@ -4,15 +4,16 @@ import { splitDn } from "../model/dnSyntax.js"
 import * as Entry from "../model/Entry.js"
 import { detached } from "../model/value.js"
 import type { WatchEvent } from "../services/watch.js"
-import type { Origin, CookieContent } from "./cookie.js"
+import type { CookieContent, Origin, Reported } from "./cookie.js"
+import type { Digests } from "./digest.js"
 
-/** An entry's change of DN, where null is not being there. */
-export type Step = readonly [id: string, from: string | null, to: string | null]
+/** An entry's DN before and after an event, where null is not being there, and the digest of its values after it. */
+export type Step = readonly [id: string, from: string | null, to: string | null, digest?: number]
 
 /** A point in the chain of steps. The chain leads only forward, so what no event refers to is collected. */
 interface Mark {
   readonly count: number
-  next?: { readonly step: Step; readonly mark: Mark }
+  next?: { readonly step: Step; readonly before: Reported | undefined; readonly mark: Mark }
 }
 
 /** The moment just after an event. */
@@ -30,24 +31,28 @@ interface PendingEvent {
   readonly position: Position
 }
 
-export const stepsBetween = (from: Mark, to: Mark): Array<Step> => {
-  const steps: Array<Step> = []
-  for (let mark = from; mark !== to; mark = mark.next!.mark) steps.push(mark.next!.step)
-  return steps
+const linksBetween = (from: Mark, to: Mark): Array<NonNullable<Mark["next"]>> => {
+  const links = []
+  for (let mark = from; mark !== to; mark = mark.next!.mark) links.push(mark.next!)
+  return links
 }
 
-export const applyStep = (entries: Map<string, string>, [id, , to]: Step): void =>
-  void (to === null ? entries.delete(id) : entries.set(id, to))
+export const stepsBetween = (from: Mark, to: Mark): Array<Step> => linksBetween(from, to).map(({ step }) => step)
+
+export const applyStep = (entries: Map<string, Reported>, [id, , to, digest]: Step): void =>
+  void (to === null ? entries.delete(id) : entries.set(id, { dn: to, digest }))
 
 /** A corrected capital in an entry's own RDN is a rename. Above it, servers echo whatever spelling a client used. */
 export const sameName = (a: string, b: string): boolean =>
   a === b || (dnKey(a) === dnKey(b) && splitDn(a)[0] === splitDn(b)[0])
 
-/** What the consumer has been told. It turns "this id is now here" and "this id is gone" into events. */
+/** Turns "this id is now here" and "this id is gone" into events. */
 export class WatchState {
-  readonly entries: Map<string, string>
+  readonly entries: Map<string, Reported>
   origin: Origin | undefined
+  /** Where to resume: every change that it covers has its event. */
   serverCookie: Uint8Array | undefined
+  newestCookie: Uint8Array | undefined
   /** DNs that one entry left after another had arrived. A consumer that goes by DN has just dropped the wrong one. */
   readonly reusedDns = new Set<string>()
   /** The events that have not been handed over. They outlive a lost connection. */
@@ -57,11 +62,15 @@ export class WatchState {
   private mark: Mark = { count: 0 }
   private sequence = 0
 
-  constructor(place: CookieContent | undefined) {
-    this.entries = place?.entries ?? new Map()
-    this.origin = place && { protocol: place.protocol, baseId: place.baseId }
-    this.serverCookie = place?.serverCookie
-    for (const dn of this.entries.values()) this.count(dn, 1)
+  constructor(
+    readonly digests: Digests,
+    content: CookieContent | undefined
+  ) {
+    this.entries = content?.entries ?? new Map()
+    this.origin = content && { protocol: content.protocol, baseId: content.baseId }
+    this.serverCookie = content?.serverCookie
+    this.newestCookie = content?.newestCookie
+    for (const { dn } of this.entries.values()) this.count(dn, 1)
   }
 
   get position(): Position {
@@ -71,46 +80,62 @@ export class WatchState {
   /** The state at an earlier moment, by undoing the steps since. */
   contentAt({ mark, serverCookie }: Position): CookieContent {
     const entries = new Map(this.entries)
-    for (const [id, from, to] of stepsBetween(mark, this.mark).reverse()) applyStep(entries, [id, to, from])
-    return { ...this.origin!, serverCookie, entries }
+    for (const { step, before } of linksBetween(mark, this.mark).reverse()) {
+      if (before) entries.set(step[0], before)
+      else entries.delete(step[0])
+    }
+    return { ...this.origin!, serverCookie, newestCookie: this.newestCookie, entries }
+  }
+
+  /** Whether the entry was last reported with this name and these values. */
+  agreesWith(id: string, { dn, digest }: Reported): boolean {
+    const reported = this.entries.get(id)
+    return reported !== undefined && reported.digest === digest && sameName(reported.dn, dn)
   }
 
   put(id: string, entry: Entry.Entry): void {
-    const oldDn = this.entries.get(id)
-    if (oldDn !== undefined && sameName(oldDn, entry.dn)) {
-      return this.emit({
-        _tag: "Modify",
-        id,
-        dn: oldDn,
-        entry: oldDn === entry.dn ? entry : Entry.withDn(entry, oldDn)
-      })
+    const old = this.entries.get(id)
+    const digest = this.digests.of(entry)
+    if (old !== undefined && sameName(old.dn, entry.dn)) {
+      const { dn } = old
+      if (old.digest !== digest) this.take([id, dn, dn, digest])
+      return this.emit({ _tag: "Modify", id, dn, entry: dn === entry.dn ? entry : Entry.withDn(entry, dn) })
     }
     const dn = detached(entry.dn)
-    this.move(id, dn)
-    this.emit(oldDn === undefined ? { _tag: "Add", id, dn, entry } : { _tag: "Rename", id, dn, oldDn, entry })
+    this.take([id, old?.dn ?? null, dn, digest])
+    this.emit(old ? { _tag: "Rename", id, dn, oldDn: old.dn, entry } : { _tag: "Add", id, dn, entry })
+  }
+
+  putIfChanged(id: string, entry: Entry.Entry): void {
+    if (!this.agreesWith(id, { dn: entry.dn, digest: this.digests.of(entry) })) this.put(id, entry)
   }
 
   /** `dn` is for an entry that the consumer may have under a name that is not on record. */
-  remove(id: string, dn: string | undefined = this.entries.get(id)): void {
+  remove(id: string, dn: string | undefined = this.entries.get(id)?.dn): void {
     if (dn === undefined) return
-    if (this.entries.get(id) !== dn) this.move(id, dn)
-    this.move(id, null)
+    const recorded = this.entries.get(id)?.dn ?? null
+    if (recorded !== dn) this.take([id, recorded, dn])
+    this.take([id, dn, null])
     this.emit({ _tag: "Delete", id, dn })
   }
 
-  /** Children go before their parents. */
   removeAll(ids: Iterable<string>): void {
-    const known = [...ids].flatMap((id) => {
-      const dn = this.entries.get(id)
-      return dn === undefined ? [] : { id, depth: splitDn(dn).length }
-    })
-    for (const { id } of known.sort((a, b) => b.depth - a.depth)) this.remove(id)
+    for (const [id] of this.childrenFirst(ids)) this.remove(id)
   }
 
-  /** Takes a cookie of the server, once every event that it covers has been posted. */
+  /** Those of the ids that are on record, each with its DN. */
+  childrenFirst(ids: Iterable<string>): Array<readonly [id: string, dn: string]> {
+    const known = [...ids].flatMap((id) => {
+      const dn = this.entries.get(id)?.dn
+      return dn === undefined ? [] : { id, dn, depth: splitDn(dn).length }
+    })
+    return known.sort((a, b) => b.depth - a.depth).map(({ id, dn }) => [id, dn])
+  }
+
+  /** Takes a cookie of the server, once every event that it covers has been emitted. */
   advance(serverCookie: Uint8Array | undefined): void {
     if (serverCookie === undefined) return
-    this.serverCookie = serverCookie
+    this.serverCookie = this.newestCookie = serverCookie
     const last = this.pending.at(-1)
     if (last) last.position.serverCookie = serverCookie
   }
@@ -120,15 +145,16 @@ export class WatchState {
     this.pending.push({ fields, position: this.position })
   }
 
-  private move(id: string, to: string | null): void {
-    const from = this.entries.get(id) ?? null
-    if (from !== null && this.count(from, -1) > 0) this.reusedDns.add(from)
-    if (to !== null) this.count(to, 1)
-    const step: Step = [id, from, to]
-    applyStep(this.entries, step)
+  private take(step: Step): void {
+    const [id, from, to] = step
+    if (from !== to) {
+      if (from !== null && this.count(from, -1) > 0) this.reusedDns.add(from)
+      if (to !== null) this.count(to, 1)
+    }
     const mark = { count: this.mark.count + 1 }
-    this.mark.next = { step, mark }
+    this.mark.next = { step, before: this.entries.get(id), mark }
     this.mark = mark
+    applyStep(this.entries, step)
   }
 
   private count(dn: string, change: number): number {

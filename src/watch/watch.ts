@@ -1,19 +1,23 @@
 // The Stream of a watch: hands events to the consumer, and commits those that it has finished.
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Exit from "effect/Exit"
 import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
-import type { CheckpointFailed } from "../errors/watch.js"
-import type { WatchError, WatchEvent, WatchOptions } from "../services/watch.js"
 import type { Route } from "../client/route.js"
-import { checkedSearch } from "../client/operations/search.js"
+import type { InvalidConfig, InvalidDn, InvalidFilter } from "../errors/input.js"
+import type { CheckpointFailed, InvalidCookie } from "../errors/watch.js"
+import { validating } from "../model/validate.js"
+import type { WatchError, WatchEvent, WatchOptions } from "../services/watch.js"
 import { Checkpoint } from "./checkpoint.js"
-import { decodeCookie, encodeCookie } from "./cookie.js"
-import { keepWatching } from "./reconnect.js"
 import { readCheckpoint } from "./checkpointFormat.js"
-import { WatchState, type Position } from "./state.js"
-import { checkOptions } from "./options.js"
+import type { Progress } from "./connection.js"
+import { type CookieContent, decodeCookie, encodeCookie } from "./cookie.js"
+import { Digests } from "./digest.js"
+import { type CheckedOptions, checkOptions } from "./options.js"
+import { keepWatching } from "./reconnect.js"
+import { type Position, WatchState } from "./state.js"
 
 interface Resuming {
   readonly cookieAt: (position: Position) => string
@@ -39,15 +43,21 @@ class Event {
   }
 }
 
+const checked = validating<InvalidConfig | InvalidDn | InvalidFilter>()
+
+const givenCookie = ({ search, cookie }: CheckedOptions): Effect.Effect<CookieContent | undefined, InvalidCookie> =>
+  cookie === undefined
+    ? Effect.succeed(undefined)
+    : Either.match(decodeCookie(search, cookie), { onLeft: Effect.fail, onRight: Effect.succeed })
+
 export const watch = (route: Route, given: WatchOptions): Stream.Stream<WatchEvent, WatchError> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
-      const options = yield* checkedSearch(() => Effect.succeed(checkOptions(route.settings, given)))
-      const { search } = options
+      const options = yield* checked(() => Effect.succeed(checkOptions(route.settings, given)))
+      const { search, autoCommit } = options
       const stored = options.checkpoint && (yield* readCheckpoint(options.checkpoint, search))
-      const place =
-        stored?.place ?? (options.cookie === undefined ? undefined : yield* decodeCookie(search, options.cookie))
-      const state = new WatchState(place)
+      const content = stored?.content ?? (yield* givenCookie(options))
+      const state = new WatchState(new Digests(search), content)
       const checkpoint = options.checkpoint && new Checkpoint(options.checkpoint, search, state, stored?.keys)
       if (checkpoint) yield* Effect.addFinalizer(() => checkpoint.close)
       const resuming: Resuming = {
@@ -59,23 +69,28 @@ export const watch = (route: Route, given: WatchOptions): Stream.Stream<WatchEve
       const demand = yield* Queue.unbounded<void>()
       const supply = yield* Queue.unbounded<Exit.Exit<Chunk.Chunk<WatchEvent>, WatchError>>()
       const deliver = Effect.gen(function* () {
-        const pending = state.pending
+        const { pending } = state
         const last = pending.at(-1)?.position
         if (last === undefined) return
         state.pending = []
         if (checkpoint) yield* checkpoint.announce(last)
+        // A job that stops at CaughtUp asks for no more. Every run has that event anyway, so it is committed ahead.
+        if (autoCommit && pending.every(({ fields }) => fields._tag === "CaughtUp")) yield* resuming.commit(last)
         const events = pending.map(({ fields, position }): WatchEvent =>
           Object.assign(new Event(position, resuming), fields)
         )
         yield* supply.offer(Exit.succeed(Chunk.unsafeFromArray(events)))
         yield* demand.take
-        if (options.autoCommit) yield* resuming.commit(last)
+        if (autoCommit) yield* resuming.commit(last)
       })
-      const reloadReason = place ? "interrupted" : "initial"
+      const progress: Progress = {
+        state,
+        uncommitted: stored?.uncommitted ?? [],
+        reloadReason: content ? "interrupted" : "initial",
+        deliver
+      }
       yield* demand.take.pipe(
-        Effect.zipRight(
-          keepWatching(route, options, { state, uncommitted: stored?.uncommitted ?? [], reloadReason, deliver })
-        ),
+        Effect.zipRight(keepWatching(route, options, progress)),
         Effect.catchAllCause((cause) => supply.offer(Exit.failCause(cause))),
         Effect.interruptible,
         Effect.forkScoped

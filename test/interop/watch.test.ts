@@ -1,13 +1,14 @@
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
 import { Effect, Logger, LogLevel, Redacted, Schedule } from "effect"
 import { Entry } from "effect-ldap"
+import { gunzipSync } from "node:zlib"
 import { connect, scopedRelay } from "../support/directory.js"
 import { type OwnDs389, startDs389 } from "../support/ds389.js"
 import { sharedDs389, sharedSamba } from "../support/sharedServers.js"
 import type { ServerDetails } from "../support/witnesses.js"
 import { watchBehaviour } from "../watch/behaviour.js"
 import { churn } from "../watch/churn.js"
-import { catchUp, describeEvent, editCookie, ldif, watching, write } from "../watch/support.js"
+import { catchUp, collectLog, describeEvent, editCookie, ldif, makeStore, watching, write } from "../watch/support.js"
 
 const secure = (server: ServerDetails) => ({ url: server.ldapsUrl, tls: { ca: server.ca } })
 
@@ -42,6 +43,68 @@ describe("DirSync on Samba", () => {
       expect(yield* watch.upTo("CaughtUp")).toEqual(["Add CN=watchMember,OU=watchGroup", "CaughtUp"])
       yield* write(samba, `dn: ${group}\nchangetype: modify\ndelete: member\n`)
       expect(yield* watch.upTo("CaughtUp")).toEqual(["Delete CN=watchMember,OU=watchGroup", "CaughtUp"])
+    })
+  )
+
+  it.scopedLive("follows member and memberOf when the entry at the other end changes, running or away", () =>
+    Effect.gen(function* () {
+      const base = yield* unit("watchLinks")
+      const [group, ann, bea, cy] = ["Team", "Ann", "Bea", "Cy"].map((name) => `CN=watchLinks${name},${base}`)
+      yield* write(
+        samba,
+        ...[ann, bea, cy].map((dn) => `dn: ${dn}\nobjectClass: user\n`),
+        `dn: ${group}\nobjectClass: group\n`
+      )
+      const { connection } = yield* connect(samba, secure(samba))
+      const query = { base, attributes: ["member", "memberOf"] }
+      const watch = yield* watching(connection, { ...query, pollInterval: 50 })
+      yield* watch.upTo("CaughtUp")
+      for (const record of [
+        ldif.set(group, "member", ann, bea, cy),
+        ldif.delete(bea),
+        ldif.move(ann, "CN=watchLinksAnna")
+      ]) {
+        yield* write(samba, record)
+        yield* watch.mirror.matches(samba, query)
+      }
+      yield* watch.stop
+
+      const { checkpoint } = makeStore()
+      const job = Effect.map(catchUp(connection, { base, checkpoint }), (events) => events.map(describeEvent))
+      yield* job
+      yield* write(samba, ldif.delete(cy))
+      expect(yield* job).toEqual([
+        "Delete CN=watchLinksCy,OU=watchLinks",
+        "Modify CN=watchLinksTeam,OU=watchLinks",
+        "CaughtUp"
+      ])
+      expect(yield* job).toEqual(["CaughtUp"])
+    })
+  )
+
+  it.scopedLive("reads from Samba's cookie that the server lacks another controller's writes", () =>
+    Effect.gen(function* () {
+      const base = yield* unit("watchLag")
+      const { connection } = yield* connect(samba, secure(samba))
+      const log = yield* collectLog
+      const { cookie } = (yield* catchUp(connection, { base })).at(-1)!
+      const { token, entries } = JSON.parse(gunzipSync(Buffer.from(cookie.split(".")[2], "base64url")).toString())
+      // As if another controller had given it, and had shown a user who is not here yet.
+      const foreign = Buffer.from(token, "base64")
+      const own = Buffer.from(foreign.subarray(52, 68))
+      expect(foreign.lastIndexOf(own)).toBe(84)
+      foreign.fill(7, 52, 68)
+      const early = ["11111111-1111-1111-1111-111111111111", `CN=early,${base}`]
+      const resume = (fields: object) =>
+        Effect.map(
+          catchUp(connection, { base, cookie: editCookie(cookie, { entries: [...entries, early], ...fields }) }),
+          (events) => events.map(describeEvent)
+        )
+      yield* write(samba, ldif.person(`CN=later,${base}`))
+      expect(yield* resume({})).toEqual(["Delete CN=early,OU=watchLag", "Add CN=later,OU=watchLag", "CaughtUp"])
+      expect(log).toEqual([])
+      expect(yield* resume({ token: foreign.toString("base64") })).toEqual(["Add CN=later,OU=watchLag", "CaughtUp"])
+      expect(log).toEqual([expect.stringContaining("behind")])
     })
   )
 

@@ -114,6 +114,26 @@ export const watchBehaviour = (
     })
   )
 
+  it.scopedLive("finds no difference of its own between a search and what the server reported", () =>
+    Effect.gen(function* () {
+      const { base, connection, options, plain } = yield* setUp
+      const ann = `cn=ann,${base}`
+      const watches = yield* Effect.forEach([undefined, ["DESCRIPTION", "entryUUID"], ["*", "+"]], (attributes) =>
+        watching(connection, { ...options, scope: "one", attributes, compareInterval: 50 })
+      )
+      for (const watch of watches) yield* watch.upTo("CaughtUp")
+      for (const [record, expected] of [
+        [ldif.person(ann), "Add"],
+        [ldif.describe(ann, "x"), "Modify"],
+        [ldif.delete(ann), "Delete"]
+      ]) {
+        yield* write(server, record)
+        for (const watch of watches) expect(plain(yield* watch.upTo(expected))).toEqual([`${expected} ann`])
+        if (expected !== "Delete") yield* Effect.sleep(500)
+      }
+    })
+  )
+
   it.scopedLive("keeps to one level", () =>
     Effect.gen(function* () {
       const { top, base, connection, options, plain } = yield* setUp

@@ -1,35 +1,11 @@
-import { Error as PlatformError, KeyValueStore } from "@effect/platform"
 import { expect, it } from "@effect/vitest"
-import { Effect, Fiber, Option, Stream } from "effect"
+import { Chunk, Effect, Fiber, Stream } from "effect"
 import type { WatchEvent } from "effect-ldap"
 import { connect, peopleLdif, scopedSlapd, sharedSlapd, until } from "../support/directory.js"
 import { defaultSeed } from "../support/slapd.js"
-import { catchUp, describeEvent, ldif, Mirror, watching, write } from "./support.js"
+import { catchUp, describeEvent, ldif, makeStore, Mirror, watching, write } from "./support.js"
 
 const slapd = sharedSlapd()
-
-/** A store that shows what it holds. Its write number `breaksAt` stops halfway, as in a crash. */
-const makeStore = (breaksAt?: number) => {
-  const values = new Map<string, string>()
-  const written = { count: 0, bytes: 0 }
-  const store = KeyValueStore.makeStringOnly({
-    get: (key) => Effect.sync(() => Option.fromNullable(values.get(key))),
-    set: (key, value: string) =>
-      Effect.suspend(() => {
-        const breaks = ++written.count === breaksAt
-        written.bytes += value.length
-        values.set(key, breaks ? value.slice(0, value.length / 2) : value)
-        const description = "the disk is full"
-        return breaks
-          ? new PlatformError.BadArgument({ module: "KeyValueStore", method: "set", description })
-          : Effect.void
-      }),
-    remove: (key) => Effect.sync(() => void values.delete(key)),
-    clear: Effect.sync(() => values.clear()),
-    size: Effect.sync(() => values.size)
-  })
-  return { values, written, checkpoint: { store, key: "k" } }
-}
 
 let units = 0
 const setUp = Effect.gen(function* () {
@@ -169,5 +145,84 @@ it.scopedLive("writes little for each change in a large directory, and keeps few
     const wholeCookie = watch.events.at(-1)!.cookie.length
     expect((written.bytes - before) / 200).toBeLessThan(wholeCookie / 15)
     expect(values.size).toBeLessThan(70)
+  })
+)
+
+type Events = Stream.Stream<WatchEvent, unknown>
+
+for (const [name, stop] of [
+  ["takeUntil", (events: Events) => Stream.takeUntil(events, ({ _tag }) => _tag === "CaughtUp")],
+  ["takeWhile", (events: Events) => Stream.takeWhile(events, ({ _tag }) => _tag !== "CaughtUp")]
+] as const) {
+  it.scopedLive(`keeps the place of a job that stops at CaughtUp by ${name}`, () =>
+    Effect.gen(function* () {
+      const { base, connection } = yield* setUp
+      const options = { base, checkpoint: makeStore().checkpoint }
+      const job = Effect.map(Stream.runCollect(stop(connection.watch(options))), (events) =>
+        tags([...events].filter(({ _tag }) => _tag !== "CaughtUp"))
+      )
+      expect(yield* job).toContain("Add cn=ann")
+      expect(yield* job).toEqual([])
+      yield* write(slapd, ldif.describe(`cn=ann,${base}`, "x"))
+      expect(yield* job).toEqual(["Modify cn=ann"])
+      expect(yield* job).toEqual([])
+    })
+  )
+}
+
+it.scopedLive("delivers again whichever event of a job it was whose handler failed", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    for (const failing of ["ReloadStarted", "Add", "ReloadFinished", "CaughtUp"]) {
+      const options = { base, checkpoint: makeStore().checkpoint }
+      yield* Effect.flip(
+        Stream.runForEach(connection.watch(options), ({ _tag }) =>
+          _tag === failing ? Effect.fail("handler") : Effect.void
+        )
+      )
+      expect((yield* catchUp(connection, options)).map(({ _tag }) => _tag)).toContain(failing)
+    }
+  })
+)
+
+it.scopedLive("takes a commit that comes after the Stream has ended, unless a later watch has the key", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const { checkpoint, values } = makeStore()
+    const options = { base, checkpoint: { ...checkpoint, autoCommit: false } }
+    yield* connection.watch(options).pipe(
+      Stream.takeUntil(({ _tag }) => _tag === "CaughtUp"),
+      Stream.groupedWithin(500, "1 minute"),
+      Stream.runForEach((events) => Effect.delay(Chunk.unsafeLast(events).commit, 50))
+    )
+    yield* write(slapd, ldif.describe(`cn=ann,${base}`, "x"))
+    const superseded = yield* catchUp(connection, options)
+    const later = yield* catchUp(connection, options)
+    expect([superseded, later].map(tags)).toEqual(Array(2).fill(["Modify cn=ann", "CaughtUp"]))
+    const before = new Map(values)
+    yield* superseded.at(-1)!.commit
+    expect(values).toEqual(before)
+    yield* later.at(-1)!.commit
+    expect(tags(yield* catchUp(connection, options))).toEqual(["CaughtUp"])
+  })
+)
+
+it.scopedLive("refuses a checkpoint in which any value is of a later version, and leaves it as it is", () =>
+  Effect.gen(function* () {
+    const { base, connection } = yield* setUp
+    const { checkpoint, values } = makeStore()
+    yield* catchUp(connection, { base, checkpoint })
+    const written = new Map(values)
+    for (const text of written.values()) expect(JSON.parse(text).version).toBe(2)
+    const edits = [...written].map(([key, text]) => [key, text.replace('"version":2', '"version":3')])
+    for (const [key, text] of [...edits, ["k.b", '{"other":"shape","version":10}'], ["k.b", '{"version":3,"cut sh']]) {
+      values.set(key, text)
+      const before = new Map(values)
+      const error = yield* Effect.flip(catchUp(connection, { base, checkpoint }))
+      expect(error).toMatchObject({ _tag: "InvalidCookie", message: expect.stringContaining("later release") })
+      expect(values).toEqual(before)
+      values.clear()
+      for (const pair of written) values.set(...pair)
+    }
   })
 )

@@ -28,7 +28,8 @@ export const churn = (
               : dice < 0.8
                 ? connection.modifyDn(target, rdn, { newParent: parent })
                 : connection.delete(target)
-      const refusals = ["EntryAlreadyExists", "NotAllowedOnNonLeaf", "UnwillingToPerform"]
+      // OpenLDAP fails some moves of a subtree with "DN index add failed", and changes nothing.
+      const refusals = ["EntryAlreadyExists", "NotAllowedOnNonLeaf", "UnwillingToPerform", "Other"]
       const isWritten = yield* Effect.catchIf(
         Effect.as(attempt, true),
         ({ _tag }) => refusals.includes(_tag),

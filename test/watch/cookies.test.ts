@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { connect, scopedSlapd, sharedSlapd } from "../support/directory.js"
-import { catchUp, describeEvent, editCookie, ldif, Mirror, write } from "./support.js"
+import { catchUp, collectLog, describeEvent, editCookie, ldif, Mirror, write } from "./support.js"
 
 const base = "ou=people,dc=example,dc=com"
 const slapd = sharedSlapd()
@@ -89,6 +89,7 @@ it.scopedLive("takes a cookie for another spelling of its search, and refuses it
 
 it.scopedLive("reloads after the server is restored from a backup, and still names what is gone", () =>
   Effect.gen(function* () {
+    yield* collectLog
     const original = yield* scopedSlapd()
     // A clean stop puts the server's contextCSN into the database.
     const backup = yield* Effect.promise(() => original.restart().then(original.slapcat))
@@ -103,5 +104,18 @@ it.scopedLive("reloads after the server is restored from a backup, and still nam
       "Modify uid=alice,ou=people"
     ])
     expect(events.slice(-2)).toEqual(["ReloadFinished", "CaughtUp"])
+  })
+)
+
+it.scopedLive("reports values that a restore took back, though the server takes the cookie", () =>
+  Effect.gen(function* () {
+    const original = yield* scopedSlapd()
+    const backup = yield* Effect.promise(() => original.restart().then(original.slapcat))
+    yield* write(original, ldif.describe(`uid=bob,${base}`, "lost"))
+    const { cookie } = (yield* catchUp((yield* connect(original)).connection, { base })).at(-1)!
+    const restored = yield* scopedSlapd({ ldif: backup })
+    yield* write(restored, ldif.describe(restored.base, "written since"))
+    const events = yield* catchUp((yield* connect(restored)).connection, { base, cookie })
+    expect(events.map(describeEvent)).toEqual(["Modify uid=bob,ou=people", "CaughtUp"])
   })
 )

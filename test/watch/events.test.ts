@@ -4,7 +4,7 @@ import { Entry } from "effect-ldap"
 import { inspect } from "node:util"
 import { connect, sharedSlapd } from "../support/directory.js"
 import { watchBehaviour } from "./behaviour.js"
-import { catchUp, describeEvent, ldif, watching, write } from "./support.js"
+import { catchUp, collectLog, describeEvent, ldif, makeStore, watching, write } from "./support.js"
 
 const slapd = sharedSlapd()
 const base = "ou=people,dc=example,dc=com"
@@ -74,11 +74,30 @@ it.scopedLive("refuses bad options", () =>
       [{ base, checkpoint: { key: "k" } }, "InvalidConfig", "`checkpoint.store`"],
       [{ base, checkpoint: null }, "InvalidConfig", "`checkpoint.store`"],
       [{ base, checkPoint: {} }, "InvalidConfig", "it is spelled `checkpoint`"],
+      [null, "InvalidConfig", "expected an object"],
+      [{ base, searchFilter: "(cn=*)" }, "InvalidConfig", "it is spelled `filter`"],
+      [{ base, checkpoint: "k" }, "InvalidConfig", "`checkpoint`"],
+      [
+        { base, checkpoint: { ...makeStore().checkpoint, autocommit: false } },
+        "InvalidConfig",
+        "`checkpoint.autocommit`"
+      ],
+      [{ base, compareInterval: -1 }, "InvalidConfig", "`compareInterval`"],
       [{ base, pollInterval: 0 }, "InvalidConfig", "`pollInterval`"],
       [{ base, retry: 3 }, "InvalidConfig", "`retry`"]
     ] as const) {
       const error = yield* Effect.flip(Stream.runDrain(connection.watch(options as any)))
       expect(error).toMatchObject({ _tag: tag, message: expect.stringContaining(words) })
     }
+  })
+)
+
+it.scopedLive("warns of keys that are no options of its own", () =>
+  Effect.gen(function* () {
+    const { connection } = yield* connect(slapd)
+    const log = yield* collectLog
+    const options = { base, sizeLimit: 1, checkpoint: { ...makeStore().checkpoint, owner: "me" } }
+    yield* catchUp(connection, options)
+    expect(log).toEqual([expect.stringMatching(/`watch`.*sizeLimit/), expect.stringMatching(/`checkpoint`.*owner/)])
   })
 )

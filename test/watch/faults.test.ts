@@ -181,6 +181,24 @@ it.scopedLive("takes what a present phase leaves out as deleted, when a delete p
   })
 )
 
+it.scopedLive("reports no Delete for an entry that a listing overlooked because it moved meanwhile", () =>
+  Effect.gen(function* () {
+    const moved = `cn=moved,${base}`
+    const server = yield* scopedScripted(({ operation, dn, filter, controls }, reply) => {
+      if (operation !== "search") return
+      const sync = controls.find(({ oid }) => oid === Oid.syncRequest)?.value
+      if (sync) return sync.includes("token") ? load(reply) : load(reply, 1)
+      if (dn === "") reply.entry("", { supportedControl: Oid.syncRequest })
+      else if (dn === moved || filter!.includes("entryUUID")) reply.entry(moved, { entryUUID: uuid(1).toString("hex") })
+      reply.result()
+    })
+    const { connection } = yield* connect(slapd, { url: server.url })
+    const { cookie } = (yield* catchUp(connection, { base, scope: "one" })).at(-1)!
+    const events = yield* catchUp(connection, { base, scope: "one", cookie })
+    expect(events.map(describeEvent)).toEqual(["Rename cn=1,ou=people > cn=moved,ou=people", "CaughtUp"])
+  })
+)
+
 it.scopedLive("fails on a malformed sync message", () =>
   Effect.gen(function* () {
     for (const script of [

@@ -1,5 +1,6 @@
+import { Error as PlatformError, KeyValueStore } from "@effect/platform"
 import { expect } from "@effect/vitest"
-import { Effect, Fiber, Stream } from "effect"
+import { Effect, Fiber, FiberRef, HashSet, Logger, Option, Stream } from "effect"
 import { Entry, type LdapExpressService, type WatchError, type WatchEvent, type WatchOptions } from "effect-ldap"
 import { gunzipSync, gzipSync } from "node:zlib"
 import { until } from "../support/directory.js"
@@ -13,7 +14,8 @@ export const describeEvent = (event: WatchEvent): string => {
   return "dn" in event ? `${event._tag} ${short(event.dn)}` : event._tag
 }
 
-const line = (dn: string, descriptions: ReadonlyArray<string> = []) => `${dn}: ${[...descriptions].sort()}`
+const line = (dn: string, values: ReadonlyArray<ReadonlyArray<string>>) =>
+  `${dn}: ${values.map((each) => [...each].sort()).join(" | ")}`
 
 /** Two copies of a directory that know nothing but the events: one goes by id, one by DN. */
 export class Mirror {
@@ -31,18 +33,33 @@ export class Mirror {
     }
   }
 
-  private get contents() {
+  private contents(attributes: ReadonlyArray<string>) {
     return [this.byId, this.byDn].map((copy) =>
-      [...copy.values()].map((entry) => line(entry.dn, Entry.values(entry, "description"))).sort()
+      [...copy.values()]
+        .map((entry) =>
+          line(
+            entry.dn,
+            attributes.map((name) => Entry.values(entry, name))
+          )
+        )
+        .sort()
     )
   }
 
-  /** Waits until both copies have the DNs and descriptions that ldapsearch shows. */
+  /** Waits until both copies have the DNs and the values, by default of `description`, that ldapsearch shows. */
   matches(server: Witnesses, query: WitnessQuery) {
     return Effect.promise(async () => {
-      const entries = await server.ldapsearch({ ...query, attributes: ["description"] })
-      const wanted = entries.map(({ dn, attributes }) => line(dn, attributes.description)).sort()
-      await expect.poll(() => this.contents, { timeout: 30_000, interval: 20 }).toEqual([wanted, wanted])
+      const { attributes = ["description"] } = query
+      const entries = await server.ldapsearch({ ...query, attributes })
+      const wanted = entries
+        .map((entry) =>
+          line(
+            entry.dn,
+            attributes.map((name) => entry.attributes[name.toLowerCase()] ?? [])
+          )
+        )
+        .sort()
+      await expect.poll(() => this.contents(attributes), { timeout: 30_000, interval: 20 }).toEqual([wanted, wanted])
       return wanted.length
     })
   }
@@ -90,6 +107,10 @@ export const ldif = {
     `dn: ${dn}\nchangetype: modify\nreplace: description\n${text ? `description: ${text}\n` : ""}`,
   move: (dn: string, rdn: string, parent?: string) =>
     `dn: ${dn}\nchangetype: modrdn\nnewrdn: ${rdn}\ndeleteoldrdn: 1\n${parent ? `newsuperior: ${parent}\n` : ""}`,
+  set: (dn: string, name: string, ...values: ReadonlyArray<string>) =>
+    `dn: ${dn}\nchangetype: modify\nreplace: ${name}\n${values.map((value) => `${name}: ${value}\n`).join("")}`,
+  group: (dn: string, ...members: ReadonlyArray<string>) =>
+    `dn: ${dn}\nobjectClass: groupOfNames\n${members.map((member) => `member: ${member}\n`).join("")}`,
   delete: (dn: string) => `dn: ${dn}\nchangetype: delete\n`
 }
 
@@ -98,3 +119,39 @@ export const editCookie = (cookie: string, fields: Record<string, unknown>): str
   const body = JSON.parse(gunzipSync(Buffer.from(cookie.split(".")[2], "base64url")).toString())
   return `ldapwatch.1.${gzipSync(JSON.stringify({ ...body, ...fields })).toString("base64url")}`
 }
+
+/** A store that shows what it holds. Its write number `breaksAt` stops halfway, as in a crash. */
+export const makeStore = (breaksAt?: number) => {
+  const values = new Map<string, string>()
+  const written = { count: 0, bytes: 0 }
+  const store = KeyValueStore.makeStringOnly({
+    get: (key) => Effect.sync(() => Option.fromNullable(values.get(key))),
+    set: (key, value: string) =>
+      Effect.suspend(() => {
+        const breaks = ++written.count === breaksAt
+        written.bytes += value.length
+        values.set(key, breaks ? value.slice(0, value.length / 2) : value)
+        const description = "the disk is full"
+        return breaks
+          ? new PlatformError.BadArgument({ module: "KeyValueStore", method: "set", description })
+          : Effect.void
+      }),
+    remove: (key) => Effect.sync(() => void values.delete(key)),
+    clear: Effect.sync(() => values.clear()),
+    size: Effect.sync(() => values.size)
+  })
+  return { values, written, checkpoint: { store, key: "k" } }
+}
+
+/** Collects what is logged for as long as the scope, in place of printing it. */
+export const collectLog = Effect.suspend(() => {
+  const lines: Array<string> = []
+  const logger = Logger.make(({ message }) => void lines.push(String(message)))
+  return Effect.as(Effect.locallyScoped(FiberRef.currentLoggers, HashSet.make(logger)), lines)
+})
+
+/** Settings for a slapd whose overlays change entries that nobody wrote to. */
+export const withOverlays = (accessRules = "") => ({
+  globalConfig: "moduleload refint\nmoduleload memberof",
+  databaseConfig: `overlay refint\nrefint_attributes member\noverlay memberof\n${accessRules}`
+})
