@@ -7,6 +7,12 @@ export interface Block {
   readonly isOversize: boolean
 }
 
+/** Where a record ends, after its empty line, and how many lines that takes. */
+export interface Extent {
+  readonly end: number
+  readonly lineCount: number
+}
+
 const lineFeed = Buffer.from("\n")
 const byteOrderMark = "\xef\xbb\xbf"
 const keptOfOversize = 1024
@@ -42,7 +48,9 @@ export class BlockSplitter {
 
   constructor(
     private readonly maxSize: number,
-    private readonly emit: (block: Block) => void
+    private readonly emit: (block: Block) => void,
+    /** Is offered the start of each record. If it has dealt with the whole of it, it tells how far that went. */
+    private readonly shortcut: (bytes: Buffer, at: number) => Extent | undefined
   ) {}
 
   push(chunk: Buffer): void {
@@ -55,12 +63,12 @@ export class BlockSplitter {
     }
     const whole = bytes.lastIndexOf(10) + 1
     if (whole > 0) {
-      const firstEnd = bytes.indexOf(10) + 1
-      this.finishLine(bytes.subarray(0, firstEnd))
+      const firstEnd = this.unfinishedSize === 0 ? 0 : bytes.indexOf(10) + 1
+      if (firstEnd > 0) this.finishLine(bytes.subarray(0, firstEnd))
       this.scan(bytes.subarray(firstEnd, whole))
     }
     // What is kept for later is copied, because the source may fill its buffer again.
-    this.unfinishedLine.push(Buffer.from(bytes.subarray(whole)))
+    if (whole < bytes.length) this.unfinishedLine.push(Buffer.from(bytes.subarray(whole)))
     this.unfinishedSize += bytes.length - whole
     if (this.unfinishedSize > this.maxSize) {
       this.finishLine(lineFeed)
@@ -79,10 +87,13 @@ export class BlockSplitter {
     this.scan(lines)
   }
 
-  private scan(bytes: Buffer): void {
+  private scan(lines: Buffer): void {
+    const bytes = this.firstLine === 0 ? lines.subarray(this.passShortcuts(lines, 0)) : lines
     const text = bytes.toString("latin1")
     let start = 0
     for (let at = 0; at < text.length; at = text.indexOf("\n", at) + 1, this.line++) {
+      if (this.firstLine === 0 && at > 0) at = this.passShortcuts(bytes, at)
+      if (at === text.length) break
       // Files that were joined have a mark before each one's first line.
       if (this.firstLine === 0 && text.startsWith(byteOrderMark, at)) at += byteOrderMark.length
       const first = text.charCodeAt(at)
@@ -107,6 +118,14 @@ export class BlockSplitter {
       }
     }
     if (this.firstLine !== 0) this.keep(Buffer.from(bytes.subarray(start)))
+  }
+
+  private passShortcuts(bytes: Buffer, start: number): number {
+    let at = start
+    for (let passed; at < bytes.length && (passed = this.shortcut(bytes, at)); at = passed.end) {
+      this.line += passed.lineCount
+    }
+    return at
   }
 
   private keep(bytes: Buffer): void {

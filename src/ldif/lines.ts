@@ -31,7 +31,7 @@ export interface Source {
   fromUrl(url: string, place: Place): Value
 }
 
-const decodeBase64 = (text: string): Buffer | undefined => {
+export const decodeBase64 = (text: string): Buffer | undefined => {
   const padding = text.endsWith("==") ? 2 : text.endsWith("=") ? 1 : 0
   const isSound = text.length % 4 === 0 && !/[^A-Za-z0-9+/]/.test(text.slice(0, text.length - padding))
   return isSound ? Buffer.from(text, "base64") : undefined

@@ -10,10 +10,18 @@ import { LineFault, Lines, type Place, type Source } from "./lines.js"
 import { maskedLine } from "./masking.js"
 import { Names } from "./names.js"
 import type { ParseOptions } from "./options.js"
+import { PlainEntries } from "./plainEntries.js"
 import { type LdifRecord, readRecord } from "./records.js"
 import { encodingNamed, Transcoder } from "./transcoder.js"
 
 const sliceSize = 64 * 1024
+
+/** It ends at an empty line if one is near, since a record that lies in two slices is slower to read. */
+const nextSlice = (bytes: Buffer, at: number): Buffer => {
+  const end = at + sliceSize
+  const toEmptyLine = bytes.subarray(end, end + 4096).indexOf("\n\n")
+  return bytes.subarray(at, toEmptyLine < 0 ? end : end + toEmptyLine + 2)
+}
 
 /** A sound record that waits for the values of its URLs. */
 export class Unresolved {
@@ -57,9 +65,19 @@ export class Reader {
     readonly maxRecordSize: number
   ) {
     this.transcoder = new Transcoder(encoding)
-    this.splitter = new BlockSplitter(maxRecordSize, (block) => this.take(block))
+    const names = new Names()
+    const plain = new PlainEntries(names, maxRecordSize)
+    this.splitter = new BlockSplitter(
+      maxRecordSize,
+      (block) => this.take(block),
+      (bytes, at) => {
+        const entry = plain.read(bytes, at)
+        if (entry) this.items.push(entry)
+        return entry && plain
+      }
+    )
     this.source = {
-      names: new Names(),
+      names,
       notText: () =>
         `it is not ${this.transcoder.encoding.toUpperCase()} text; name the file's code page in the \`encoding\` ` +
         'option, such as "windows-1252", or put a binary value in base64',
@@ -74,8 +92,10 @@ export class Reader {
   /** What these bytes complete, a slice at a time, so that a caller who stops early has read no further. */
   *read(chunks: Iterable<Uint8Array>): Generator<Array<Item>> {
     for (const bytes of chunks) {
-      for (let at = 0; at < bytes.length; at += sliceSize) {
-        this.splitter.push(this.transcoder.push(asBuffer(bytes).subarray(at, at + sliceSize), false))
+      for (let at = 0; at < bytes.length;) {
+        const slice = nextSlice(asBuffer(bytes), at)
+        at += slice.length
+        this.splitter.push(this.transcoder.push(slice, false))
         if (this.items.length > 0) yield this.items.splice(0)
       }
     }

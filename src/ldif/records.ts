@@ -28,14 +28,14 @@ const readDn = (lines: Lines, check: typeof checkDn = checkDn): string => {
 
 // V8 can take a literal for long-lived by chance and then allocate it in the old heap for good, which makes a Stream
 // three times slower. It keeps no such record for a rest array or an empty object.
-const listOf = <A>(...items: Array<A>): Array<A> => items
+export const listOf = <A>(...items: Array<A>): Array<A> => items
 
-interface GrowingAttribute {
+export interface GrowingAttribute {
   name: string
   values: Array<Value>
 }
 
-const attributeOf = (name: string, value: Value): GrowingAttribute => {
+export const attributeOf = (name: string, value: Value): GrowingAttribute => {
   const attribute = {} as GrowingAttribute
   attribute.name = name
   attribute.values = listOf(value)

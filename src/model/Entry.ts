@@ -41,6 +41,12 @@ const isText = (value: Value): value is string => typeof value === "string"
 
 const asText = (value: Value): string => (isText(value) ? value : readAsText(valueToBytes(value)))
 
+const textsOf = (self: Entry, name: string): ReadonlyArray<string> => {
+  const all = held(self, name)
+  for (let index = 0; index < all.length; index++) if (typeof all[index] !== "string") return all.map(asText)
+  return all as ReadonlyArray<string>
+}
+
 /**
  * An attribute's values as text; empty if it is absent. Bytes that are not UTF-8 read as U+FFFD, and a write or a
  * filter refuses that text: use `bytes`.
@@ -48,10 +54,10 @@ const asText = (value: Value): string => (isText(value) ? value : readAsText(val
 export const values: {
   (name: string): (self: Entry) => ReadonlyArray<string>
   (self: Entry, name: string): ReadonlyArray<string>
-} = dual(2, (self: Entry, name: string): ReadonlyArray<string> => {
-  const all = held(self, name)
-  return all.every(isText) ? all : all.map(asText)
-})
+} = function (self: Entry, name: string): unknown {
+  // Not `dual`, whose one closure for all functions V8 cannot inline, and this is called for each value of a scan.
+  return arguments.length >= 2 ? textsOf(self, name) : (entry: Entry) => textsOf(entry, self as unknown as string)
+} as never
 
 /** An attribute's first value, as text. */
 export const first: {

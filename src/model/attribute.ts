@@ -40,6 +40,8 @@ export const sameName = (a: string, b: string): boolean =>
   a === b || (a.length === b.length && (a.charCodeAt(0) | 32) === (b.charCodeAt(0) | 32) && nameKey(a) === nameKey(b))
 
 export const findAttribute = (attributes: ReadonlyArray<Attribute>, name: string): Attribute | undefined => {
+  // Most callers spell a name as the entry does.
+  for (let index = 0; index < attributes.length; index++) if (attributes[index].name === name) return attributes[index]
   for (const attribute of attributes) if (sameName(attribute.name, name)) return attribute
   return undefined
 }
