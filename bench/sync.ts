@@ -8,7 +8,7 @@ import { type Slapd, startSlapd } from "../test/support/slapd.js"
 
 const count = Number(process.argv[2] ?? 100_000)
 const rounds = 5
-const mostRatio = 2
+const mostRatio = 1.5
 const base = "dc=example,dc=com"
 
 /** Of each 400 people the source lacks one, has one more, has renamed one and has given one a new title. */

@@ -1,7 +1,7 @@
 import { type Value, valueToText } from "../model/value.js"
 import { contentOf } from "../schema/content.js"
 import { keyOf } from "../schema/lookup.js"
-import type { Rules } from "./rules.js"
+import type { Rule, Rules } from "./rules.js"
 
 /** What a list of object classes amounts to. */
 export interface Kind {
@@ -13,6 +13,7 @@ export interface Kind {
   readonly structural: string | undefined
   /** The keys of the attributes that an add must have. */
   readonly required: ReadonlyMap<string, string>
+  readonly allowed: ReadonlyMap<string, string>
 }
 
 /** What the target's schema says about object classes. */
@@ -29,16 +30,22 @@ export class Classes {
     const spelling = names.join(" ")
     const known = this.kinds.get(spelling)
     if (known) return known
-    const { classes, required, structural } = contentOf(this.rules.schema, names.map(valueToText))
+    const { allowed, classes, required, structural } = contentOf(this.rules.schema, names.map(valueToText))
     const all = new Set([...classes.map(({ name }) => name), ...names].map((name) => this.keyOf(name)))
     const kind = {
       all,
       signature: [...all].sort().join(" "),
       structural: structural.length === 1 ? this.keyOf(structural[0].name) : undefined,
-      required
+      required,
+      allowed
     }
     this.kinds.set(spelling, kind)
     return kind
+  }
+
+  /** False if the schema says that an entry of this kind cannot have the attribute. */
+  allows({ all, allowed, structural }: Kind, { isOperational, typeKey }: Rule): boolean {
+    return allowed.has(typeKey) || isOperational || structural === undefined || all.has("extensibleobject")
   }
 
   /** Whether an entry can stay, and need not be replaced. RFC 4512 forbids a new structural class; 389 DS does not. */

@@ -1,6 +1,7 @@
 import type { Attribute } from "../model/attribute.js"
 import { isPlainDn, type Rdn, readDn, splitDn } from "../model/dnSyntax.js"
 import type { Value } from "../model/value.js"
+import { resemblance } from "./matching.js"
 import type { Rule, Rules } from "./rules.js"
 
 /** An entry's values, with aliases joined and without what the server keeps itself. */
@@ -28,6 +29,19 @@ export const distinct = (rule: Rule, values: ReadonlyArray<Value>): ReadonlyArra
   if (values.length < 2) return values
   const seen = new Set<string>()
   return values.filter((value) => seen.size < seen.add(rule.identity(value)).size)
+}
+
+/** The values to add that the server may take for one that is kept, or added before them. */
+export const lookalikesIn = (
+  rule: Rule,
+  kept: ReadonlyArray<Value>,
+  added: ReadonlyArray<Value>
+): ReadonlyArray<Value> => {
+  const { identity, isCertain } = rule
+  if (added.length === 0 || kept.length + added.length < 2) return none
+  if (added.every(isCertain) && kept.every(isCertain)) return none
+  const seen = new Set(kept.map((value) => resemblance(identity(value))))
+  return added.filter((value) => seen.size === seen.add(resemblance(identity(value))).size)
 }
 
 /** The value among these that the server takes for the given one. */

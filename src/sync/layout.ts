@@ -2,23 +2,36 @@ import * as Either from "effect/Either"
 import * as Change from "../model/Change.js"
 import * as Control from "../model/Control.js"
 import * as Dn from "../model/Dn.js"
-import { dnKey } from "../model/dnKey.js"
 import { EntryValue } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
+import { onlyAfter } from "../model/prerequisites.js"
 import type { Value } from "../model/value.js"
-import { type Content, distinct, rdnOf, valuesIn } from "./content.js"
+import { type Content, rdnOf, valuesIn } from "./content.js"
+import { permissiveIfNeeded } from "./links.js"
+import type { Edit } from "./modifies.js"
 import { dropsOldRdn, renameValues, temporaryRdn } from "./naming.js"
-import type { Context, Node, Tree } from "./tree.js"
+import { type Context, type Node, rdnKey, type Tree } from "./tree.js"
 
 interface Position {
   readonly parent: Node | undefined
   readonly rdn: string
+  /** The key of the RDN, as the target compares it. */
+  readonly key: string
+  /** The DNs of the writes that brought the entry here. */
+  readonly route: ReadonlyArray<string>
 }
+
+const after = (dns: ReadonlyArray<string>): Array<Control.Control> =>
+  dns.length > 0 ? [onlyAfter([...new Set(dns)])] : []
 
 /** The target as the changes so far leave it. Each method that alters it notes the change that does the same. */
 export class Layout {
   readonly changes: Array<Change.Change> = []
-  readonly deleted = new Set<Node>()
+  /** What each modify does, for printing. */
+  readonly details = new Map<Change.Change, ReadonlyArray<Edit>>()
+  readonly modified = new Set<Node>()
+  private readonly added = new Set<string>()
+  private readonly deleted = new Set<Node>()
   private readonly positions = new Map<Node, Position>()
   private readonly arrivals = new Map<Node | undefined, Map<string, Node>>()
   private serial = 0
@@ -27,7 +40,9 @@ export class Layout {
     private readonly context: Context,
     private readonly tree: Tree,
     /** The values of the entries that may have to change. Renames keep them up to date. */
-    private readonly held: ReadonlyMap<Node, Content>
+    private readonly held: ReadonlyMap<Node, Content>,
+    /** For an entry to delete, those that must have arrived first. */
+    private readonly successors: Map<Node, Array<Node>>
   ) {}
 
   parentOf(node: Node): Node | undefined {
@@ -47,55 +62,77 @@ export class Layout {
 
   /** What has become of the entry that had a DN at first: the same DN, another, or none. */
   fateOf(dn: Value): Value | undefined {
-    const node = this.changes.length > 0 ? this.tree.byPlace.get(dnKey(String(dn))) : undefined
+    const { rules } = this.context
+    const node = this.positions.size > 0 ? this.tree.byPlace.get(rules.placeOf(String(dn))) : undefined
     if (node === undefined) return dn
     if (this.deleted.has(node)) return undefined
     const now = this.dnOf(node)
-    return dnKey(now) === node.place ? dn : now
+    return rules.placeOf(now) === node.place ? dn : now
   }
 
-  /** If an earlier rename fails, a name that has changed hands still belongs to another entry, which this protects. */
-  guardsFor(node: Node): ReadonlyArray<Control.Control> {
-    const { key } = this.context.rules
-    if (key === undefined || node.keyValues === undefined) return []
-    const first = this.tree.byPlace.get(dnKey(this.dnOf(node)))
-    if (first === undefined || first === node) return []
-    const held = this.held.get(node)
-    const [value = node.keyValues[0]] = held ? valuesIn(held, key) : []
-    const { oid, value: assertion } = Either.getOrThrow(Control.assertion(Filter.equal(key.name, value)))
-    return [Control.make(oid, { value: assertion })]
+  /** Whether the entry that is to have a DN is one that the changes so far add. */
+  isNew(dn: Value): boolean {
+    return this.added.has(this.context.rules.placeOf(String(dn)))
   }
 
   add(node: Node, parent: Node | undefined, rdn: string, content: Content): void {
-    const { classes, rules } = this.context
-    this.put(node, parent, rdn)
-    const { required } = classes.kindOf(valuesIn(content, rules.objectClass))
-    const needed = [rules.objectClass, ...rdnOf(rdn).map(({ attribute }) => rules.of(attribute))]
-    const attributes = [...content]
-      .filter(([rule]) => rule.role !== "ignored" || needed.includes(rule) || required.has(rule.typeKey))
-      .map(([rule, values]) => ({ name: rule.name, values: distinct(rule, values) }))
-    this.changes.push(Change.add(new EntryValue(this.dnOf(node), attributes, "code")))
+    const dn = parent ? `${rdn},${this.dnOf(parent)}` : node.dn
+    const attributes = [...content].map(([{ name }, values]) => ({ name, values }))
+    const controls = after(this.routeIfContested(parent))
+    this.changes.push(Change.add(new EntryValue(dn, attributes, "code"), { controls }))
+    this.added.add(node.place)
+    this.put(node, parent, rdn, dn)
   }
 
   rename(node: Node, parent: Node | undefined, rdn: string, wanted?: Content): void {
     const { rules } = this.context
     const [from, to] = [rdnOf(this.rdnOf(node)), rdnOf(rdn)]
     const deleteOldRdn = dropsOldRdn(rules, from, to, wanted)
-    const newParent = parent && parent !== this.parentOf(node) ? this.dnOf(parent) : undefined
-    const controls = this.guardsFor(node)
-    this.changes.push(Change.modifyDn(this.dnOf(node), rdn, { deleteOldRdn, newParent, controls }))
+    const isMoved = parent !== undefined && parent !== this.parentOf(node)
+    const route = [...this.routeIfContested(node), ...(isMoved ? this.routeIfContested(parent) : [])]
+    const controls = [...this.assertionFor(node), ...after(route)]
+    const dn = this.dnOf(node)
+    const newParent = isMoved ? this.dnOf(parent) : undefined
+    this.changes.push(Change.modifyDn(dn, rdn, { deleteOldRdn, newParent, controls }))
     const held = this.held.get(node)
     if (held) renameValues(rules, held, from, to, deleteOldRdn)
-    this.put(node, parent, rdn)
+    this.put(node, parent, rdn, dn)
+  }
+
+  modify(node: Node, edits: ReadonlyArray<Edit>): void {
+    const { controls, modifications } = permissiveIfNeeded(this.context, this, edits)
+    const assertion = this.assertionFor(node)
+    const isGuarded = assertion.length > 0 && this.context.rules.isOpenLdap
+    const guards = [...assertion, ...after(isGuarded ? [] : this.routeIfContested(node))]
+    const change = Change.modify(this.dnOf(node), modifications, { controls: [...guards, ...controls] })
+    this.changes.push(change)
+    this.details.set(change, edits)
+    this.modified.add(node)
+  }
+
+  /** A name like this one that no entry under the parent has. */
+  freeRdn(parent: Node | undefined, rdn: string): string {
+    const { rules } = this.context
+    for (;;) {
+      const free = temporaryRdn(rules, rdnOf(rdn), ++this.serial)
+      if (!this.occupant(parent, rules.placeOf(free))) return free
+    }
   }
 
   /** Frees an entry's name by giving it a temporary one. */
   park(node: Node): void {
     const parent = this.parentOf(node)
-    for (;;) {
-      const rdn = temporaryRdn(this.context.rules, rdnOf(this.rdnOf(node)), ++this.serial)
-      if (!this.occupant(parent, dnKey(rdn))) return this.rename(node, parent, rdn)
-    }
+    this.rename(node, parent, this.freeRdn(parent, this.rdnOf(node)))
+  }
+
+  /** Makes the delete of an entry depend on the arrival of another. */
+  succeed(node: Node, successor: Node): void {
+    if (!this.successors.get(node)?.push(successor)) this.successors.set(node, [successor])
+  }
+
+  /** Whether an entry's delete depends on one that is yet to arrive, besides the given one. */
+  awaits(node: Node, besides: Node): boolean {
+    return this.successors.get(node)?.some((other) => other !== besides && !this.positions.has(other)) ?? false
   }
 
   /** Deletes entries, children first. */
@@ -103,19 +140,54 @@ export class Layout {
     const named = [...nodes].filter((node) => !this.deleted.has(node)).map((node) => [node, this.dnOf(node)] as const)
     const depths = new Map(named.map(([node, dn]) => [node, Dn.depth(dn)]))
     for (const [node, dn] of named.sort(([a], [b]) => depths.get(b)! - depths.get(a)!)) {
-      this.changes.push(Change.delete(dn, { controls: this.guardsFor(node) }))
+      const route = [node, ...(this.successors.get(node) ?? [])].flatMap((one) => this.routeOf(one))
+      this.changes.push(Change.delete(dn, { controls: [...this.assertionFor(node), ...after(route)] }))
       this.deleted.add(node)
     }
+  }
+
+  /** The writes that an entry owes its present DN to. */
+  private routeOf(node: Node | undefined): Array<string> {
+    return node ? [...(this.positions.get(node)?.route ?? []), ...this.routeOf(this.parentOf(node))] : []
+  }
+
+  /** Whether an entry's present DN was, or on the way became, another's. If a write failed, it may be that one's still. */
+  private isContested(node: Node | undefined): boolean {
+    if (node === undefined || this.positions.size === 0) return false
+    const parent = this.parentOf(node)
+    const position = this.positions.get(node)
+    const first = position && parent && this.tree.childOf(parent, position.key)
+    return (first !== undefined && first !== node) || this.isContested(parent)
+  }
+
+  private routeIfContested(node: Node | undefined): Array<string> {
+    return this.isContested(node) ? this.routeOf(node) : []
+  }
+
+  /** Protects the other entry also from a client that does not know `onlyAfter`. */
+  private assertionFor(node: Node): ReadonlyArray<Control.Control> {
+    const { key } = this.context.rules
+    if (key === undefined || node.keyValues === undefined || !this.isContested(node)) return []
+    const held = this.held.get(node)
+    const values = held ? valuesIn(held, key) : []
+    const wanted = new Set(node.wish?.content?.get(key)?.map(key.identity))
+    const value = values.find((one) => wanted.has(key.identity(one))) ?? values[0] ?? node.keyValues[0]
+    const { oid, value: assertion } = Either.getOrThrow(Control.assertion(Filter.equal(key.name, value)))
+    return [Control.make(oid, { value: assertion })]
   }
 
   private rdnOf(node: Node): string {
     return this.positions.get(node)?.rdn ?? Dn.rdn(node.dn)
   }
 
-  private put(node: Node, parent: Node | undefined, rdn: string): void {
+  private put(node: Node, parent: Node | undefined, rdn: string, by: string): void {
+    const { rules } = this.context
     const before = this.positions.get(node)
-    if (before) this.arrivals.get(before.parent)?.delete(dnKey(before.rdn))
-    this.positions.set(node, { parent, rdn })
-    this.arrivals.set(parent, (this.arrivals.get(parent) ?? new Map<string, Node>()).set(dnKey(rdn), node))
+    if (before) this.arrivals.get(before.parent)?.delete(before.key)
+    const own = rules.placeOf(rdn)
+    // The target may have said that the wanted name is the same as one that it has.
+    const key = node.wish && own === rules.placeOf(Dn.rdn(node.wish.dn)) ? rdnKey(node.wish.place) : own
+    this.positions.set(node, { parent, rdn, key, route: [...(before?.route ?? []), by] })
+    this.arrivals.set(parent, (this.arrivals.get(parent) ?? new Map<string, Node>()).set(key, node))
   }
 }

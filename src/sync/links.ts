@@ -7,9 +7,10 @@ import type { SearchError } from "../services/errors.js"
 import { Oid } from "../model/oids.js"
 import { type Content, setValues } from "./content.js"
 import type { Layout } from "./layout.js"
+import type { Matcher } from "./match.js"
+import type { Edit } from "./modifies.js"
 import { placesMatching } from "./readTarget.js"
 import type { Refusal } from "./refusal.js"
-import type { Rules } from "./rules.js"
 import type { Context, Node, Tree, Wish } from "./tree.js"
 
 const namesInOneFilter = 100
@@ -23,6 +24,20 @@ export const followLinks = (layout: Layout, held: Content): void => {
         rule,
         values.flatMap((value) => layout.fateOf(value) ?? [])
       )
+  }
+}
+
+/** Spells an entry's links as Active Directory will give them back. */
+export const respellLinks = ({ answers }: Context, layout: Layout, matcher: Matcher, content: Content): void => {
+  for (const [rule, values] of content) {
+    if (!rule.holdsDns) continue
+    const respelled = values.map((value) => {
+      const place = rule.identity(value)
+      const node = matcher.wishAt(place)?.node
+      const actual = node && !node.isPinned ? layout.dnOf(node) : answers.spellings.get(place)
+      return actual === undefined || rule.identity(actual) === place ? value : actual
+    })
+    content.set(rule, respelled)
   }
 }
 
@@ -54,17 +69,19 @@ const permissive = Control.make(Oid.permissiveModify)
 
 /**
  * OpenLDAP follows a rename if it runs `refint`, and then in the background, so an old DN may or may not be left to
- * delete. Adding it first, permissively, makes the modify hold either way.
+ * delete. Adding it first, permissively, makes the modify hold either way. A lookalike may be there already too.
  */
-export const tolerateFollowing = (
-  rules: Rules,
+export const permissiveIfNeeded = (
+  { rules }: Context,
   layout: Layout,
-  steps: ReadonlyArray<Modification>
+  edits: ReadonlyArray<Edit>
 ): { readonly modifications: ReadonlyArray<Modification>; readonly controls: ReadonlyArray<Control.Control> } => {
+  const steps = edits.flatMap(({ modifications }) => modifications)
   const restorations = steps.flatMap(({ attribute, operation, values }): Array<Modification> => {
     if (!rules.isOpenLdap || operation !== "delete" || !rules.of(attribute).holdsDns) return []
     const stale = values.filter((value) => layout.fateOf(value) !== value)
     return stale.length > 0 ? [{ operation: "add", attribute, values: stale }] : []
   })
-  return { modifications: [...restorations, ...steps], controls: restorations.length > 0 ? [permissive] : [] }
+  const isPermissive = restorations.length > 0 || edits.some(({ mayBeThere }) => mayBeThere)
+  return { modifications: [...restorations, ...steps], controls: isPermissive ? [permissive] : [] }
 }

@@ -1,31 +1,55 @@
-import { dnKey } from "../model/dnKey.js"
-import { foldText, type Value, valueKey } from "../model/value.js"
+// Servers fold text in different ways. Keys here join only what all of them join; the rest is for the target to say.
+import { foldText, type Value, valueKey, valueToText } from "../model/value.js"
 import type { AttributeType } from "../schema/definitions.js"
 import { readGeneralizedTime } from "../schema/generalizedTime.js"
 
 /** Gives one string for all the values that count as the same. */
 export type Keying = (value: Value) => string
 
-const standard = (number: number): string => `1.3.6.1.4.1.1466.115.121.1.${number}`
+/** The OID of a syntax of RFC 4517. */
+export const standardSyntax = (number: number): string => `1.3.6.1.4.1.1466.115.121.1.${number}`
 
 const syntaxes = {
-  dn: standard(12),
-  nameAndUid: standard(34),
-  boolean: standard(7),
-  time: standard(24),
-  text: standard(15),
-  ia5: standard(26),
-  octets: standard(40)
+  dn: standardSyntax(12),
+  nameAndUid: standardSyntax(34),
+  boolean: standardSyntax(7),
+  integer: standardSyntax(27),
+  time: standardSyntax(24),
+  text: standardSyntax(15),
+  ia5: standardSyntax(26),
+  octets: standardSyntax(40)
 }
+
+const unusual = /[^ -~]|^ | $| {2}/
+
+/** Printable ASCII with single blanks between words, on which servers agree. */
+export const isPlainText = (value: Value): boolean => typeof value !== "string" || !unusual.test(value)
+
+/** The Latin, Greek and Cyrillic capitals that have one small letter everywhere: not İ, and not Σ. */
+const capitals = /[A-Z\u00c0-\u00de\u0100-\u012f\u0132-\u017e\u0391-\u03a1\u03a4-\u03a9\u0400-\u042f]+/g
+
+/** Text without the case, and outside Active Directory the extra blanks, that the target is sure to ignore. */
+export const foldSurely = (text: string, isActiveDirectory: boolean): string => {
+  if (!unusual.test(text)) return text.toLowerCase()
+  const lower = text.replace(capitals, (run) => run.toLowerCase())
+  return isActiveDirectory ? lower : lower.replace(/ +/g, " ").replace(/^ | $/g, "")
+}
+
+const bareLetters: Readonly<Record<string, string>> = { ø: "o", đ: "d", ð: "d", ł: "l", ħ: "h", æ: "ae", œ: "oe" }
+
+/** The same for values that some server may take for one. It picks what to ask about, and decides nothing. */
+export const resemblance = (value: Value): string =>
+  typeof value === "string"
+    ? foldText(value.normalize("NFKD").toUpperCase())
+        .replace(/[\p{M}\p{Cf}\p{Cc}]/gu, "")
+        .replace(/[øđðłħæœ]/g, (letter) => bareLetters[letter])
+    : valueKey(value)
 
 const ofText =
   (key: (text: string) => string): Keying =>
   (value) =>
     typeof value === "string" ? key(value) : valueKey(value)
 
-const byDn = ofText(dnKey)
-const byFolding = ofText(foldText)
-const byDigits = ofText((text) => foldText(text).replace(/[ -]/g, ""))
 const byInstant = ofText((text) => readGeneralizedTime(text)?.toISOString() ?? text)
 
 export const holdsDns = (type: AttributeType | undefined): boolean =>
@@ -34,15 +58,34 @@ export const holdsDns = (type: AttributeType | undefined): boolean =>
 export const allowsEmpty = (type: AttributeType | undefined): boolean =>
   holdsDns(type) || [undefined, syntaxes.ia5, syntaxes.octets].includes(type?.syntax)
 
-/** Values differ unless their bytes are equal, but for the syntaxes that servers spell in their own way. */
-export const spellingOf = (type: AttributeType | undefined): Keying => {
-  if (holdsDns(type)) return byDn
-  return type?.syntax === syntaxes.time ? byInstant : type?.syntax === syntaxes.boolean ? byFolding : valueKey
+/** How the values of one attribute are compared. */
+export interface Matching {
+  /** Values differ unless their bytes are equal, but for the syntaxes that servers spell in their own way. */
+  readonly spelling: Keying
+  /** Equal only for values that the server takes for one. */
+  readonly identity: Keying
+  /** Two certain values with different identities are different for the server too. */
+  readonly isCertain: (value: Value) => boolean
 }
 
-/** Values as the server tells them apart. Active Directory publishes no matching rules, and ignores case in text. */
-export const identityOf = (type: AttributeType | undefined): Keying => {
-  const rule = type?.equality ?? (type?.syntax === syntaxes.text ? "caseIgnoreMatch" : "")
-  if (/^caseIgnore|^2\.5\.13\.(?:2|11)$|\.109\.114\.2$/i.test(rule)) return byFolding
-  return /^telephoneNumber|^numericString|^2\.5\.13\.(?:8|20)$/i.test(rule) ? byDigits : spellingOf(type)
+/** Active Directory publishes no matching rules, and ignores case in text. */
+export const matchingOf = (
+  type: AttributeType | undefined,
+  isActiveDirectory: boolean,
+  dnKey: (dn: string) => string
+): Matching => {
+  const { equality, syntax } = type ?? {}
+  const rule = equality ?? (syntax === syntaxes.text ? "caseIgnoreMatch" : "")
+  const folded = ofText((text) => foldSurely(text, isActiveDirectory))
+  const alike = (key: Keying, isCertain = isPlainText): Matching => ({ spelling: key, identity: key, isCertain })
+  if (holdsDns(type)) return alike(ofText(dnKey), (value) => isPlainText(dnKey(valueToText(value))))
+  if (syntax === syntaxes.time) return alike(byInstant)
+  if (syntax === syntaxes.boolean) return alike(folded)
+  if (syntax === syntaxes.octets) return alike(valueKey, () => true)
+  if (/^caseIgnore|^2\.5\.13\.(?:2|11)$|\.109\.114\.2$/i.test(rule)) return { ...alike(valueKey), identity: folded }
+  if (/^telephoneNumber|^numericString|^2\.5\.13\.(?:8|20)$/i.test(rule)) {
+    return { ...alike(valueKey), identity: (value) => folded(value).replace(/[ -]/g, "") }
+  }
+  const isExact = syntax === syntaxes.integer || /^caseExact|^2\.5\.13\.5$|\.109\.114\.1$/i.test(rule)
+  return alike(valueKey, isExact ? isPlainText : (value) => typeof value !== "string" || /^\d+$/.test(value))
 }

@@ -1,5 +1,5 @@
 import { type Rdn, writeDn } from "../model/dnSyntax.js"
-import { valueToText } from "../model/value.js"
+import { type Value, valueToText } from "../model/value.js"
 import { type Content, dropValue, findValue, rdnOf, valuesIn } from "./content.js"
 import type { Rules } from "./rules.js"
 
@@ -11,12 +11,13 @@ export const wantedRdn = (rules: Rules, dn: string, wanted: Content | undefined)
   }))
 
 /** Whether the source corrects a naming value, in its DN and its attribute alike. The DN alone is only a spelling. */
-export const correctsName = (rules: Rules, rdn: Rdn, wanted: Content, held: Content): boolean =>
-  rdn.some(({ attribute, value }) => {
+export const correctsName = (rules: Rules, from: Rdn, to: Rdn, wanted: Content, held: Content): boolean =>
+  to.some(({ attribute, value }) => {
     const rule = rules.of(attribute)
-    const isIn = (content: Content): boolean =>
-      valuesIn(content, rule).some((other) => rule.spelling(other) === rule.spelling(value))
-    return rule.role === "managed" && isIn(wanted) && held.has(rule) && !isIn(held)
+    const isSame = (other: Value): boolean => rule.spelling(other) === rule.spelling(value)
+    const isIn = (content: Content): boolean => valuesIn(content, rule).some(isSame)
+    const isNamedSo = from.some((part) => isSame(part.value))
+    return rule.role === "managed" && isIn(wanted) && held.has(rule) && !isIn(held) && !isNamedSo
   })
 
 /** An old value goes with the rename if a new one takes its place. Otherwise the entry may need it, until a modify. */
@@ -48,6 +49,11 @@ export const temporaryRdn = (rules: Rules, rdn: Rdn, serial: number): string => 
   const changed = rdn.find(({ attribute }) => rules.of(attribute) !== rules.key) ?? rdn[0]
   const text = valueToText(changed.value)
   // A number stays one, and Active Directory allows 64 characters.
-  const value = /^\d+$/.test(text) ? `${text}000${serial}` : `${[...text].slice(0, 24).join("")}-moving-${serial}`
+  const value = /^\d+$/.test(text)
+    ? `${text}000${serial}`
+    : `${[...lastingName(text)].slice(0, 24).join("")}-moving-${serial}`
   return writeDn([rdn.map((part) => (part === changed ? { ...part, value } : part))])
 }
+
+/** A name without what `temporaryRdn` put on it. */
+export const lastingName = (value: string): string => value.replace(/-moving-\d+(?=$|[,+])/, "")

@@ -6,6 +6,7 @@ import type { Change } from "../model/Change.js"
 import { checkDn } from "../model/checks.js"
 import type { Entry } from "../model/Entry.js"
 import type * as Filter from "../model/Filter.js"
+import { optionKeys } from "../model/optionKeys.js"
 import type { LdapExpressService } from "../services/LdapExpress.js"
 
 /** What to compare, and how. */
@@ -16,8 +17,13 @@ export interface Options<E = never, R = never> {
   readonly target: LdapExpressService
   /** Deletes the entries that the source lacks. Without it no entry is deleted. */
   readonly prune?: boolean | undefined
-  /** The share of the managed entries that a plan may delete, from 0 to 1. A tenth by default; five always may go. */
+  /** The share of the managed entries that a plan may delete, from 0 to 1. By default a tenth, and at least five. */
   readonly maxDeleteShare?: number | undefined
+  /**
+   * The share of an attribute's values that an entry may lose, and of the entries with an attribute that may lose it,
+   * from 0 to 1. Beyond it the values stay, with a warning. By default a tenth or `maxDeleteShare`, and at least five.
+   */
+  readonly maxRemoveShare?: number | undefined
   /** Moves the source's DNs, also those in values, from under `from` to under `to`: the target's base by default. */
   readonly rebase?: { readonly from: string; readonly to?: string | undefined } | undefined
   /** An attribute that tells entries apart, so that one with a new DN is renamed. Entries without it match by DN. */
@@ -37,32 +43,82 @@ export type Settings = Omit<Options, "source">
 
 export const attributeLists = ["attributes", "ignoreAttributes", "initialAttributes"] as const
 
-const known: ReadonlyArray<string> = [
-  ...["source", "target", "prune", "maxDeleteShare", "rebase", "key", "filter"],
-  ...attributeLists
-]
+/** How much of something may go. */
+export interface Share {
+  readonly share: number
+  readonly least: number
+}
+
+const usual: Share = { share: 0.1, least: 5 }
+
+export const deleteShare = ({ maxDeleteShare: share }: Settings): Share =>
+  share === undefined ? usual : { share, least: 0 }
+
+export const removeShare = ({ maxDeleteShare = 0, maxRemoveShare: share }: Settings): Share =>
+  share === undefined ? { ...usual, share: Math.max(usual.share, maxDeleteShare) } : { share, least: 0 }
+
+/** The small term keeps 0.29 of 100 from being 28. */
+export const allowance = (total: number, { least, share }: Share): number =>
+  Math.max(least, Math.floor(total * share + 1e-9))
+
+const checkKeys = optionKeys<Options<unknown, unknown>>(
+  "Sync.plan",
+  {
+    source: true,
+    target: true,
+    prune: true,
+    maxDeleteShare: true,
+    maxRemoveShare: true,
+    rebase: true,
+    key: true,
+    filter: true,
+    attributes: true,
+    ignoreAttributes: true,
+    initialAttributes: true
+  },
+  {
+    // An option that narrows what is managed must not be passed over.
+    synonyms: {
+      prune: ["delete", "deleteExtra", "mirror"],
+      maxDeleteShare: ["maxDelete", "maxDeletes", "maxDeletePercent", "deleteThreshold"],
+      key: ["keyAttribute", "matchBy", "pivot"],
+      attributes: ["include", "includeAttributes", "onlyAttributes"],
+      ignoreAttributes: ["ignore", "exclude", "excludeAttributes", "skipAttributes"]
+    },
+    unsupported: {
+      base: "a sync compares all that is at and below the target's own `base`",
+      scope: "a sync compares all that is at and below the target's own `base`; narrow it with `filter`"
+    }
+  }
+)
+
+const checkRebaseKeys = optionKeys<NonNullable<Options["rebase"]>>("rebase.", { from: true, to: true })
 
 const demand = (holds: boolean, option: string, reason: string): void => {
   if (!holds) throw new InvalidConfig({ option, reason })
 }
 
-export const checkOptions = <E, R>(options: Options<E, R>): void => {
-  demand(Predicate.isRecord(options), "options", "expected an object")
-  // A misspelled `filter` or `attributes` would widen what is managed.
-  for (const name of Object.keys(options)) demand(known.includes(name), name, `the options are ${known.join(", ")}`)
-  const { key, maxDeleteShare: share = 0, prune = false, rebase, source, target } = options
+/** Throws InvalidConfig or InvalidDn. */
+export const checkOptions = <E, R>(given: Options<E, R>): Options<E, R> => {
+  const options = checkKeys(given) as Options<E, R>
+  const { key, prune = false, rebase, source, target } = options
   demand(Predicate.hasProperty(source, Stream.StreamTypeId), "source", "expected a Stream; see `Stream.fromIterable`")
   demand(Predicate.hasProperty(target, "connection"), "target", "expected an LdapExpress, as `Ldap.make` gives")
   demand(target.config.base.trim() !== "", "target", "its `base` must name an entry")
   demand(typeof prune === "boolean", "prune", "expected true or false")
-  demand(typeof share === "number" && share >= 0 && share <= 1, "maxDeleteShare", "expected a number from 0 to 1")
+  for (const option of ["maxDeleteShare", "maxRemoveShare"] as const) {
+    const { [option]: share = 0 } = options
+    demand(typeof share === "number" && share >= 0 && share <= 1, option, "expected a number from 0 to 1")
+  }
   demand(key === undefined || isAttributeName(key), "key", "expected an attribute name")
   for (const option of attributeLists) {
     const { [option]: names = [] } = options
     demand(Array.isArray(names) && names.every(isAttributeName), option, "expected an array of attribute names")
   }
-  if (rebase === undefined) return
+  if (rebase === undefined) return options
+  checkRebaseKeys(rebase)
   demand(typeof rebase?.from === "string", "rebase", "expected `{ from }` or `{ from, to }`")
   const fault = checkDn(rebase.from) ?? checkDn(rebase.to ?? "")
   if (fault) throw fault
+  return options
 }

@@ -2,7 +2,7 @@ import * as Inspectable from "effect/Inspectable"
 import type { Change } from "../model/Change.js"
 import { isSecretAttribute, mask } from "../model/secrets.js"
 import type { Value } from "../model/value.js"
-import type { Difference } from "./diff.js"
+import type { Edit } from "./modifies.js"
 import { parentDn } from "./tree.js"
 
 /** A plan in numbers of entries. One that is both renamed and modified counts as both. */
@@ -37,7 +37,7 @@ const valueLines = (sign: string, name: string, values: ReadonlyArray<Value>): A
     return `    ${sign} ${name}: ${shown}`
   })
 
-const changeLines = (change: Change, details: ReadonlyArray<Difference> = []): Array<string> => {
+const changeLines = (change: Change, details: ReadonlyArray<Edit> = []): Array<string> => {
   const { dn } = change
   switch (change._tag) {
     case "Add":
@@ -62,13 +62,13 @@ const headline = ({ added, deleted, extra, modified, renamed, unchanged }: Summa
   `${unchanged} unchanged, ${extra} only in the target.`
 
 class PlanValue extends Inspectable.Class implements Plan {
-  readonly #details: ReadonlyMap<Change, ReadonlyArray<Difference>>
+  readonly #details: ReadonlyMap<Change, ReadonlyArray<Edit>>
 
   constructor(
     readonly changes: ReadonlyArray<Change>,
     readonly summary: Summary,
     readonly warnings: ReadonlyArray<string>,
-    details: ReadonlyMap<Change, ReadonlyArray<Difference>>
+    details: ReadonlyMap<Change, ReadonlyArray<Edit>>
   ) {
     super()
     this.#details = details
@@ -80,7 +80,11 @@ class PlanValue extends Inspectable.Class implements Plan {
 
   override toString(): string {
     const head = [headline(this.summary), ...this.warnings.map((warning) => `Warning: ${warning}`)]
-    const diff = this.changes.flatMap((change) => changeLines(change, this.#details.get(change)))
+    const diff = this.changes.flatMap((change, at) => {
+      const before: Change | undefined = this.changes[at - 1]
+      const goesOn = change._tag === "Modify" && before?._tag === "Modify" && before.dn === change.dn
+      return changeLines(change, this.#details.get(change)).slice(goesOn ? 1 : 0)
+    })
     return (diff.length > 0 ? head.concat("", diff) : head).map(oneLine).join("\n")
   }
 

@@ -4,7 +4,6 @@ import * as Stream from "effect/Stream"
 import type { NoSuchObject } from "../errors/results.js"
 import { DuplicateKey, SyncConflict } from "../errors/sync.js"
 import * as Control from "../model/Control.js"
-import { dnKey } from "../model/dnKey.js"
 import * as Entry from "../model/Entry.js"
 import type * as Filter from "../model/Filter.js"
 import { Oid } from "../model/oids.js"
@@ -13,6 +12,7 @@ import type { SearchError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
 import { type Content, toContent } from "./content.js"
 import { absorb } from "./digest.js"
+import { isPlainText } from "./matching.js"
 import { type Refusal, refusing } from "./refusal.js"
 import type { Rule, Rules } from "./rules.js"
 import { type Context, Node, type Standing, type Tree } from "./tree.js"
@@ -20,7 +20,7 @@ import { type Context, Node, type Standing, type Tree } from "./tree.js"
 // ManageDsaIT shows a referral as the entry that it is, and a dynamic group without its computed members.
 const asStored = { consistent: true, controls: [Control.make(Oid.manageDsaIt)] }
 
-const lookupsInFlight = 32
+export const lookupsInFlight = 32
 
 const scan = (
   { settings }: Context,
@@ -31,7 +31,7 @@ const scan = (
     refusing(() => Chunk.forEach(entries, visit))
   )
 
-const dnIn = (url: string): string => {
+export const dnInUrl = (url: string): string => {
   const path = /^\w+:\/\/[^/]*\/([^?]*)/.exec(url)?.[1] ?? ""
   return path.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString())
 }
@@ -42,7 +42,7 @@ const valuesOf = (rules: Rules, { attributes }: Entry.Entry, rule: Rule): Readon
 const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: boolean): void => {
   const { classes, rules, warnings } = context
   const dn = detached(entry.dn)
-  const place = dnKey(dn)
+  const place = rules.placeOf(dn)
   const known = tree.byPlace.get(place)
   if (known && isSelected) throw new DuplicateKey({ side: "target", attribute: "dn", value: dn, dns: [known.dn, dn] })
   if (known || !tree.covers(place)) return
@@ -54,17 +54,43 @@ const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: 
   }
   const node = tree.insert(new Node(dn, place, standing))
   if (standing === "reference") warnings.add("Left alone, since it lies on another server", dn)
-  if (!node.isManaged) return
-  node.kind = kind
-  for (const { name, values } of entry.attributes) absorb(node, rules, kind, rules.of(name), values)
-  if (rules.key === undefined || place === tree.basePlace) return
+  if (node.isManaged) {
+    node.kind = kind
+    for (const { name, values } of entry.attributes) {
+      const rule = rules.of(name)
+      rule.holders.inTarget++
+      absorb(node, rules, kind, rule, values)
+    }
+  }
+  if (rules.key === undefined || place === tree.basePlace || standing === "reference") return
   node.keyValues = valuesOf(rules, entry, rules.key)?.map(detached)
   for (const value of node.keyValues ?? []) {
     const key = rules.key.identity(value)
     const first = tree.byKey.get(key)
-    if (first === undefined) tree.byKey.set(key, node)
+    if (!node.isManaged) tree.unmanagedByKey.set(key, node)
+    else if (first === undefined) tree.byKey.set(key, node)
     else if (!tree.twins.get(key)?.push(node)) tree.twins.set(key, [first, node])
   }
+}
+
+const noEntry = new Set(["NoSuchObject", "InvalidDnSyntax", "InvalidDn", "Referral"])
+
+/** The entry that the target finds by a name, with the name as the target spells it. */
+export const lookUp = (
+  { settings }: Context,
+  dn: string,
+  attributes: ReadonlyArray<string> = []
+): Effect.Effect<Entry.Entry | undefined, SearchError> =>
+  Effect.matchEffect(settings.target.connection.search({ ...asStored, base: dn, scope: "base", attributes }), {
+    onSuccess: ({ entries }) => Effect.succeed(entries.at(0)),
+    onFailure: (error) => (noEntry.has(error._tag) ? Effect.succeed(undefined) : Effect.fail(error))
+  })
+
+/** The base as the DNs below it will have it. */
+export const spelledBase = (context: Context): Effect.Effect<string, SearchError> => {
+  const { base } = context.settings.target.config
+  if (isPlainText(context.rules.placeOf(base))) return Effect.succeed(base)
+  return Effect.map(lookUp(context, base), (entry) => entry?.dn ?? base)
 }
 
 /** Fills the tree. Gives the server's error if there is no base entry, which the source may yet supply. */
@@ -81,32 +107,37 @@ export const readTarget = (
     yield* scan(context, { base, filter: settings.filter, attributes, onReference }, (entry) =>
       remember(context, tree, entry, true)
     )
-    // The other entries count too: they take up names, and keep their parents from being deleted.
+    // The other entries count too: they take up names and keys, and keep their parents from being deleted.
     if (settings.filter !== undefined) {
-      yield* scan(context, { base, attributes: ["objectClass"] }, (entry) => remember(context, tree, entry, false))
+      const few = ["objectClass", ...(rules.key ? [rules.key.name] : [])]
+      yield* scan(context, { base, attributes: few }, (entry) => remember(context, tree, entry, false))
     }
     for (const url of references) {
-      const dn = dnIn(url)
+      const dn = dnInUrl(url)
       warnings.add("Left alone, since it lies on another server", dn || url)
-      if (tree.covers(dnKey(dn)) && !tree.byPlace.has(dnKey(dn))) tree.insert(new Node(dn, dnKey(dn), "reference"))
+      const place = rules.placeOf(dn)
+      if (tree.covers(place) && !tree.byPlace.has(place)) tree.insert(new Node(dn, place, "reference"))
     }
     tree.link()
     return undefined
-  }).pipe(Effect.catchTag("NoSuchObject", (error) => (tree.byPlace.size === 0 ? Effect.succeed(error) : error)))
+  }).pipe(
+    Effect.catchTag("NoSuchObject", (error) => (tree.byPlace.size === 0 ? Effect.succeed(error) : Effect.fail(error)))
+  )
 
-/** Reads the values of the entries that may have to change. */
+/** Reads the values of entries again. */
 export const readContents = (
   { rules, settings }: Context,
-  nodes: ReadonlyArray<Node>
+  nodes: ReadonlyArray<Node>,
+  attributes: ReadonlyArray<string>
 ): Effect.Effect<ReadonlyMap<Node, Content>, SearchError | SyncConflict> => {
   const contents = new Map<Node, Content>()
   const read = (node: Node): Effect.Effect<unknown, SearchError | SyncConflict> =>
     Effect.flatMap(
-      settings.target.connection.search({ ...asStored, base: node.dn, scope: "base", attributes: rules.selection }),
+      settings.target.connection.search({ ...asStored, base: node.dn, scope: "base", attributes }),
       ({ entries: [entry] }) =>
         entry
           ? Effect.succeed(contents.set(node, toContent(rules, entry.attributes)))
-          : new SyncConflict({ dn: node.dn, reason: "the target no longer shows it; plan again" })
+          : Effect.fail(new SyncConflict({ dn: node.dn, reason: "the target no longer shows it; plan again" }))
     )
   return Effect.as(Effect.forEach(nodes, read, { concurrency: lookupsInFlight, discard: true }), contents)
 }
@@ -119,7 +150,7 @@ export const placesMatching = (
   const places = new Set<string>()
   const options = { base: context.settings.target.config.base, filter, attributes: [] }
   return Effect.as(
-    scan(context, options, ({ dn }) => places.add(dnKey(dn))),
+    scan(context, options, ({ dn }) => places.add(context.rules.placeOf(dn))),
     places
   )
 }

@@ -7,11 +7,12 @@ import { isSecretAttribute } from "../model/secrets.js"
 import { isActiveDirectory } from "../schema/content.js"
 import type { AttributeType, Definitions } from "../schema/definitions.js"
 import { find, keyOf, withInherited } from "../schema/lookup.js"
-import { allowsEmpty, holdsDns, identityOf, type Keying, spellingOf } from "./matching.js"
+import { allowsEmpty, holdsDns, type Matching, matchingOf, standardSyntax } from "./matching.js"
 import { attributeLists, type Settings } from "./options.js"
+import { placeKey } from "./placeKey.js"
 
 /** How a sync treats one attribute. All the spellings of its name share one Rule. */
-export interface Rule {
+export interface Rule extends Matching {
   /** As the target wants it spelled. */
   readonly name: string
   /** The same for all its options, such as `;lang-fr`. */
@@ -21,7 +22,13 @@ export interface Rule {
   /** Whether it is left on an entry whose source lacks it. */
   readonly lingers: boolean
   readonly isKnown: boolean
+  /** Whether `attributes` or `initialAttributes` lists it. */
+  readonly isNamed: boolean
+  /** Whether any entry may have it, whatever its classes. */
+  readonly isOperational: boolean
   readonly isSecret: boolean
+  readonly shutsAccount: boolean
+  readonly syntax: string | undefined
   readonly isSingle: boolean
   /** Whether it is the server's own in an entry that was read from Active Directory. */
   readonly isKeptByActiveDirectory: boolean
@@ -29,8 +36,8 @@ export interface Rule {
   readonly allowsEmpty: boolean
   /** Without one the server cannot add or delete a single value. */
   readonly hasEquality: boolean
-  readonly spelling: Keying
-  readonly identity: Keying
+  /** How many of the entries read so far have it. */
+  readonly holders: { inSource: number; inTarget: number }
   /** For digests. It is new in each plan, so no value can be made up to collide with another. */
   readonly seed: number
 }
@@ -39,6 +46,14 @@ export interface Rule {
 const filledIn = new Set(
   `objectCategory nTSecurityDescriptor sAMAccountName userAccountControl accountExpires codePage countryCode groupType
   showInAdvancedViewOnly adminCount localPolicyFlags msDS-SupportedEncryptionTypes`
+    .toLowerCase()
+    .split(/\s+/)
+)
+
+/** What disables, locks or ends an account on one server or another. */
+const accountLocks = new Set(
+  `userAccountControl accountExpires msDS-UserAccountDisabled nsAccountLock pwdAccountLockedTime pwdEndTime shadowExpire
+  loginShell loginDisabled sambaAcctFlags krbPrincipalExpiration`
     .toLowerCase()
     .split(/\s+/)
 )
@@ -63,6 +78,8 @@ export class Rules {
   readonly isActiveDirectory: boolean
   readonly isOpenLdap: boolean
   readonly is389: boolean
+  /** The most values in one write. Microsoft advises 5,000, past which a transaction can exceed its limits. */
+  readonly mostValues: number
   readonly objectClass: Rule
   readonly key: Rule | undefined
   /** The attributes to ask the target for. */
@@ -78,6 +95,7 @@ export class Rules {
     this.isActiveDirectory = isActiveDirectory(schema)
     this.isOpenLdap = find(schema.objectClasses, "olcGlobal") !== undefined
     this.is389 = find(schema.attributes, "nsUniqueId") !== undefined
+    this.mostValues = this.isActiveDirectory ? 5000 : Infinity
     this.objectClass = this.of("objectClass")
     this.key = key === undefined ? undefined : this.of(key)
     this.selection = [...attributes, "objectClass", ...(key === undefined ? [] : [key])]
@@ -94,6 +112,15 @@ export class Rules {
     this.byName.set(name.toLowerCase(), rule)
     this.bySpelling.set(spelling, rule)
     return rule
+  }
+
+  /** The key of a DN. */
+  placeOf(dn: string): string {
+    return placeKey(this, dn)
+  }
+
+  isText(name: string): boolean {
+    return find(this.schema.attributes, name)?.syntax === standardSyntax(15)
   }
 
   /** The managed attributes that hold DNs, among those met so far. */
@@ -148,14 +175,18 @@ export class Rules {
       // A source that may not read passwords looks like one that has none.
       lingers: (isSecret && !isNamed) || (this.isActiveDirectory && filledIn.has(typeKey)),
       isKnown: type !== undefined,
+      isNamed: isNamed || this.isListed(this.settings.initialAttributes, name),
+      isOperational: type !== undefined && type.usage !== "userApplications",
       isSecret,
+      shutsAccount: accountLocks.has(typeKey),
+      syntax: type?.syntax,
       isSingle: type?.singleValue ?? false,
       isKeptByActiveDirectory: !isNamed && keptByActiveDirectory(name),
       holdsDns: holdsDns(type),
       allowsEmpty: !this.isActiveDirectory && allowsEmpty(type),
       hasEquality: this.isActiveDirectory || type?.equality !== undefined,
-      spelling: spellingOf(type),
-      identity: identityOf(type),
+      ...matchingOf(type, this.isActiveDirectory, (dn) => this.placeOf(dn)),
+      holders: { inSource: 0, inTarget: 0 },
       seed: randomInt(2 ** 30)
     }
   }

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { sameValues } from "../model/attribute.js"
 import * as Filter from "../model/Filter.js"
 import { type Value, valueToText } from "../model/value.js"
 import type { SearchError } from "../services/errors.js"
@@ -12,33 +13,34 @@ import type { Context, Node } from "./tree.js"
  * For each secret that the source has and an entry does not show, the places that are sure to lack it: one that is
  * only hidden makes the filter undefined. A compare would tell too, but a password policy counts it as a login.
  */
-export const absentSecrets = (
+export const findAbsentSecrets = (
   context: Context,
   held: ReadonlyMap<Node, Content>
-): Effect.Effect<ReadonlyMap<Rule, ReadonlySet<string>>, SearchError | Refusal> =>
+): Effect.Effect<void, SearchError | Refusal> =>
   Effect.gen(function* () {
-    const absences = new Map<Rule, ReadonlySet<string>>()
+    const { absences } = context.answers
     // Active Directory takes a hidden attribute for an absent one.
-    if (context.rules.isActiveDirectory) return absences
+    if (context.rules.isActiveDirectory) return
     for (const [{ wish }, content] of held) {
       for (const rule of wish?.content?.keys() ?? []) {
         if (!rule.isSecret || rule.role !== "managed" || content.has(rule) || absences.has(rule)) continue
         absences.set(rule, yield* placesMatching(context, Filter.not(Filter.present(rule.name))))
       }
     }
-    return absences
   })
 
-const isHashed = (value: Value): boolean => /^\{[\w.-]+\}/.test(valueToText(value))
+export const isHashed = (value: Value): boolean => /^\{[\w.-]+\}/.test(valueToText(value))
 
-/** Why a secret cannot be compared, if it cannot. Writing it all the same would reset it in every run. */
+/** Why a secret is not written: it would not stay secret, or cannot be compared and would be reset in every run. */
 export const whyLeftAlone = (
+  { answers }: Context,
+  { place }: Node,
   rule: Rule,
   held: ReadonlyArray<Value>,
-  wanted: ReadonlyArray<Value>,
-  isAbsent: boolean
+  wanted: ReadonlyArray<Value>
 ): string | undefined => {
   if (wanted.length === 0) return rule.lingers ? "the source has none and `attributes` does not name it" : undefined
-  if (held.length === 0) return isAbsent ? undefined : "the target does not show it"
+  if (answers.withheld.has(rule)) return sameValues(held, wanted) ? undefined : answers.withheld.get(rule)
+  if (held.length === 0) return answers.absences.get(rule)?.has(place) ? undefined : "the target does not show it"
   return held.every(isHashed) && !wanted.some(isHashed) ? "the target holds a hash and the source none" : undefined
 }

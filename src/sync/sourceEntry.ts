@@ -46,10 +46,15 @@ const rebaser = (from: string, to: string): ((dn: string) => string) => {
   }
 }
 
+/** Gives a function that moves a DN of the source as `rebase` asks. */
+export const targetDnFor = ({ settings: { rebase, target } }: Context): ((dn: string) => string) =>
+  rebase ? rebaser(rebase.from, rebase.to ?? target.config.base) : (dn) => dn
+
 /** Gives a function that checks a record of the source, and says what it asks of the target. */
-export const makeSourceReader = ({ rules, settings }: Context): ((record: unknown) => [string, Content]) => {
-  const { rebase, target } = settings
-  const move = rebase && rebaser(rebase.from, rebase.to ?? target.config.base)
+export const makeSourceReader = (context: Context): ((record: unknown) => [string, Content]) => {
+  const { rules, settings } = context
+  const { rebase } = settings
+  const move = rebase && targetDnFor(context)
   const newTop = rebase && move?.(rebase.from)
 
   return (record) => {
@@ -62,8 +67,10 @@ export const makeSourceReader = ({ rules, settings }: Context): ((record: unknow
       if (rule.isKeptByActiveDirectory && rule.role !== "initial" && origin !== "code") {
         if (serverKeptIn(original)(rule.name) && content.delete(rule)) return
       }
-      // An empty cell of a table is no value, and most syntaxes refuse it.
-      const kept = rule.allowsEmpty || !values.includes("") ? values : values.filter((value) => value !== "")
+      // An empty cell of a table is no value. An empty one that a server or a file had is, if the syntax has it.
+      const keepsEmpty = rule.allowsEmpty && origin !== "code"
+      const kept = keepsEmpty || !values.includes("") ? values : values.filter((value) => value !== "")
+      if (kept.length > 0) rule.holders.inSource++
       if (move && rule.holdsDns) {
         setValues(
           content,

@@ -1,12 +1,28 @@
-import { dnKey, parentKey } from "../model/dnKey.js"
+import { parentKey } from "../model/dnKey.js"
 import { splitDn } from "../model/dnSyntax.js"
 import type { Value } from "../model/value.js"
-import type { Classes, Kind } from "./classes.js"
+import { Classes, type Kind } from "./classes.js"
 import type { Content } from "./content.js"
 import type { Digest } from "./digest.js"
 import type { Settings } from "./options.js"
-import type { Rules } from "./rules.js"
-import type { Warnings } from "./warnings.js"
+import type { Rule, Rules } from "./rules.js"
+import { Warnings } from "./warnings.js"
+
+/** What the target has said when asked, beyond its schema and its entries. */
+interface Answers {
+  /** The secrets that must not be written, each with the reason. */
+  readonly withheld: Map<Rule, string>
+  /** The entries with a password that other users can read. */
+  readonly exposed: Set<Node>
+  /** For each secret that an entry does not show, the places where it is really absent. */
+  readonly absences: Map<Rule, ReadonlySet<string>>
+  /** The places that links name and where there is no entry. */
+  readonly dangling: Set<string>
+  /** The DNs of the entries that links name in another spelling. */
+  readonly spellings: Map<string, string>
+  /** The most characters in a value, by the key of its attribute. */
+  readonly longest: Map<string, number>
+}
 
 /** What all the steps of planning share. */
 export interface Context {
@@ -14,7 +30,23 @@ export interface Context {
   readonly rules: Rules
   readonly classes: Classes
   readonly warnings: Warnings
+  readonly answers: Answers
 }
+
+export const makeContext = (settings: Settings, rules: Rules): Context => ({
+  settings,
+  rules,
+  classes: new Classes(rules),
+  warnings: new Warnings(),
+  answers: {
+    withheld: new Map(),
+    exposed: new Set(),
+    absences: new Map(),
+    dangling: new Set(),
+    spellings: new Map(),
+    longest: new Map()
+  }
+})
 
 /**
  * `system` entries can be modified but not deleted, `unmanaged` ones neither. A `reference` stands for a part of the
@@ -43,12 +75,18 @@ export class Node implements Digest {
   get isManaged(): boolean {
     return this.standing === "managed" || this.standing === "system"
   }
+
+  /** Whether it stays where it is, wherever the source has it. */
+  get isPinned(): boolean {
+    return this.standing === "unmanaged"
+  }
 }
 
 /** An entry of the source, or a container that one needs. */
 export interface Wish {
   readonly dn: string
-  readonly place: string
+  /** The key of the DN, or of the one that the target takes it for. */
+  place: string
   /** False for a container that the source only implies, and for an entry that is left alone. */
   isGiven: boolean
   /** Dropped as soon as the entry is known to be in line. */
@@ -64,16 +102,18 @@ export const parentDn = (dn: string): string => splitDn(dn).slice(1).join(",")
 
 /** The target as it was read. */
 export class Tree {
-  readonly basePlace: string
   readonly byPlace = new Map<string, Node>()
   /** The first entry with each key value, and any others. */
   readonly byKey = new Map<string, Node>()
   readonly twins = new Map<string, Array<Node>>()
+  readonly unmanagedByKey = new Map<string, Node>()
   private readonly suffix: string
 
-  constructor(readonly base: string) {
-    this.basePlace = dnKey(base)
-    this.suffix = `,${this.basePlace}`
+  constructor(
+    readonly base: string,
+    readonly basePlace: string
+  ) {
+    this.suffix = `,${basePlace}`
   }
 
   covers(place: string): boolean {

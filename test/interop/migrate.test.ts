@@ -106,8 +106,9 @@ describe("Sync into Active Directory", () => {
       expect(yield* witness("CN=b", "memberOf")).toEqual([])
       yield* sync(source("CN=c", "CN=b", "CN=c", "3"), options)
       expect(yield* sync(source("CN=c", "CN=b", "CN=c", "4"), options)).toEqual([
+        "add CN=c-moving-1",
         "delete CN=c",
-        "add CN=c",
+        "rename CN=c-moving-1 to CN=c",
         "modify CN=g: add member CN=c"
       ])
     })
@@ -122,13 +123,16 @@ describe("Sync into Active Directory", () => {
         const options = { rebase: { from: from.base }, ignoreAttributes: ["sAMAccountName"], prune: true }
         const copied = yield* from.target.search()
         yield* to.sync(copied, options)
-        const sid = yield* to.witness("CN=a,CN=box", "objectSid")
+        const readSid = Effect.promise(
+          async () => (await samba.ldapsearch({ base: to.at("CN=a,CN=box"), scope: "base" }))[0].bytes.objectsid
+        )
+        const sid = yield* readSid
         const promoted = to.user("CN=a,CN=box", { objectClass: "inetOrgPerson", title: "T" })
         expect(yield* to.sync([promoted])).toEqual(["modify CN=a,CN=box: add title T"])
         expect((yield* to.plan([promoted])).warnings).toEqual([
           expect.stringContaining("user cannot become inetorgperson")
         ])
-        expect(yield* to.witness("CN=a,CN=box", "objectSid")).toEqual(sid)
+        expect(yield* readSid).toEqual(sid)
       })
   )
 

@@ -72,8 +72,10 @@ describe("the fewest modifications", () => {
       expect(
         yield* sync([person("uid=a", { cn: ["Ann", "Ann McDonald"], displayName: "B", fax: ["1", "3"] })])
       ).toEqual([
-        "modify uid=a: delete cn Ann Mcdonald; add cn Ann McDonald; replace displayName B; " +
-          "replace facsimileTelephoneNumber 1 3; delete title"
+        "modify uid=a: delete cn Ann Mcdonald; add cn Ann McDonald",
+        "modify uid=a: replace displayName B",
+        "modify uid=a: replace facsimileTelephoneNumber 1 3",
+        "modify uid=a: delete title"
       ])
       expect(yield* witness("uid=a", "cn")).toEqual(["Ann", "Ann McDonald"])
     })

@@ -38,10 +38,15 @@ describe("deletes", () => {
     })
   )
 
-  it.scopedLive("five are always allowed, and an empty source is pointed out", () =>
+  it.scopedLive("five are allowed unless a share is set, and an empty source is pointed out", () =>
     Effect.gen(function* () {
       const { people, plan } = yield* crowd(6)
-      expect((yield* plan([people[0]], { prune: true, maxDeleteShare: 0 })).summary.deleted).toBe(5)
+      expect((yield* plan([people[0]], { prune: true })).summary.deleted).toBe(5)
+      const refusal = yield* Effect.flip(plan(people.slice(1), { prune: true, maxDeleteShare: 0 }))
+      expect(refusal).toMatchObject({ deletes: 1, allowed: 0, message: expect.stringContaining("maxDeleteShare") })
+      expect(yield* Effect.flip(plan(people.slice(3), { prune: true, maxDeleteShare: 0.3 }))).toMatchObject({
+        allowed: 2
+      })
       expect(yield* Effect.flip(plan([], { prune: true }))).toMatchObject({ deletes: 6, allowed: 5 })
       expect((yield* plan([])).warnings).toEqual([expect.stringContaining("has no entries")])
     })
@@ -142,12 +147,19 @@ describe("there is no plan when", () => {
         { attributes: ["createTimestamp"] },
         { initialAttributes: ["pasword"] },
         { rebase: "o=x" },
-        { filtre: "(uid=*)" }
+        { filtre: "(uid=*)" },
+        { maxRemoveShare: -1 },
+        { exclude: ["mail"] },
+        { base: "ou=x" }
       ]
       for (const options of wrong) {
         const [option] = Object.keys(options)
         expect(yield* Effect.flip(plan([], options as any))).toMatchObject({ _tag: "InvalidConfig", option })
       }
+      for (const options of [null, undefined, 7]) {
+        expect(yield* Effect.flip(Sync.plan(options as any))).toMatchObject({ _tag: "InvalidConfig" })
+      }
+      expect((yield* plan([], { jobName: "nightly" } as any)).changes).toEqual([])
       expect(yield* Effect.flip(plan([], { rebase: { from: "nonsense" } }))).toMatchObject({ _tag: "InvalidDn" })
       expect(yield* Effect.flip(plan([], { filter: "(uid=" }))).toMatchObject({ _tag: "InvalidFilter" })
     })

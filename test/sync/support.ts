@@ -20,12 +20,19 @@ const outline = (change: Change.Change, base: string): string => {
   return line().replace(new RegExp(`,${base}`, "gi"), "")
 }
 
+/** Lines for slapd.conf that refuse any `title`, `mail` or `description` with an exclamation mark, which no schema foretells. */
+export const refusingBangs = {
+  globalConfig: "moduleload constraint",
+  databaseConfig: `overlay constraint
+constraint_attribute title,mail,description regex ^[^!]*$`
+}
+
 let serial = 0
 
 /** A subtree of its own on a shared server, and short ways to fill it and to sync it. */
-export const site = (server: ServerDetails & Witnesses, overrides?: Partial<Ldap.Options>) =>
+export const site = (server: ServerDetails & Witnesses, overrides?: Partial<Ldap.Options>, prefix = "sync") =>
   Effect.gen(function* () {
-    const unit = `sync${++serial}`
+    const unit = `${prefix}${++serial}`
     const base = `ou=${unit},${server.base}`
     yield* Effect.promise(() => server.ldapmodify(`dn: ${base}\nobjectClass: organizationalUnit\nou: ${unit}\n`))
     const target = yield* connect(server, { base, ...overrides })
@@ -55,6 +62,13 @@ export const site = (server: ServerDetails & Witnesses, overrides?: Partial<Ldap
         Effect.promise(async () => {
           const [found] = await server.ldapsearch({ base: at(name), scope: "base", attributes: [attribute] })
           return found && Object.values(found.attributes).flat().sort()
+        }),
+      /** Plans and applies, and gives the plan with the tags of the failures. */
+      attempt: (source: ReadonlyArray<Entry.Entry | Change.Change>, options?: Options) =>
+        Effect.gen(function* () {
+          const made = yield* plan(source, options)
+          const { failures } = yield* target.apply(made.changes)
+          return { lines: lines(made), said: made.warnings.join("\n"), failed: failures.map(({ error }) => error._tag) }
         }),
       /** Plans and applies, demands that nothing fails and that a second plan is empty, and outlines the first. */
       sync: (source: ReadonlyArray<Entry.Entry | Change.Change>, options?: Options) =>

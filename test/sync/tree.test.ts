@@ -208,13 +208,17 @@ describe("renames", () => {
     })
   )
 
-  it.scopedLive("a name that a leaver holds is freed first, and only with prune", () =>
+  it.scopedLive("a name that a leaver holds is taken over, and only with prune", () =>
     Effect.gen(function* () {
       const { person, plan, seed, sync } = yield* site(slapd)
       yield* seed(person("cn=a", { uid: "1" }), person("cn=b", { uid: "2" }))
       const source = [person("cn=b", { uid: "1" })]
       expect((yield* Effect.flip(plan(source, { key: "uid" }))).message).toMatch(/name is taken.*`prune`/)
-      expect(yield* sync(source, byUid)).toEqual(["delete cn=b", "rename cn=a to cn=b"])
+      expect(yield* sync(source, byUid)).toEqual([
+        "rename cn=a to cn=b-moving-1",
+        "delete cn=b",
+        "rename cn=b-moving-1 to cn=b"
+      ])
     })
   )
 
@@ -225,8 +229,9 @@ describe("renames", () => {
         const { person, seed, sync, witness } = yield* site(slapd)
         yield* seed(person("cn=a", { uid: "1", userPassword: "pw" }), person("cn=b"))
         expect(yield* sync([person("cn=a", { uid: "2" }), person("cn=b", { uid: "3" })], byUid)).toEqual([
+          "add cn=a-moving-1",
           "delete cn=a",
-          "add cn=a",
+          "rename cn=a-moving-1 to cn=a",
           "modify cn=b: add uid 3"
         ])
         expect(yield* witness("cn=a", "userPassword")).toEqual([])

@@ -1,0 +1,124 @@
+// Asks the target about the names and keys of the source that match none of its entries for sure, and yet may.
+import * as Effect from "effect/Effect"
+import { parentKey } from "../model/dnKey.js"
+import { splitDn } from "../model/dnSyntax.js"
+import * as Filter from "../model/Filter.js"
+import type { Value } from "../model/value.js"
+import type { SearchError } from "../services/errors.js"
+import { valuesIn } from "./content.js"
+import type { Matcher } from "./match.js"
+import { isPlainText } from "./matching.js"
+import { chunks } from "./modifies.js"
+import { lookupsInFlight, lookUp, placesMatching } from "./readTarget.js"
+import { type Refusal, refusing } from "./refusal.js"
+import type { Rule } from "./rules.js"
+import { type Context, type Node, parentDn, rdnKey, type Tree, type Wish } from "./tree.js"
+
+type Asking<A = void> = Effect.Effect<A, SearchError | Refusal>
+
+const valuesInOneFilter = 200
+
+/** Pairs each wish with the one open entry in which the target finds its value. Most have none, so they go in bulk. */
+const pairByValue = (
+  context: Context,
+  matcher: Matcher,
+  rule: Rule,
+  asked: ReadonlyArray<readonly [Wish, Value]>,
+  open: ReadonlyMap<string, Node>
+): Asking => {
+  const ask = (some: typeof asked): Asking =>
+    Effect.flatMap(
+      placesMatching(context, Filter.or(...some.map(([, value]) => Filter.equal(rule.name, value)))),
+      (places) => {
+        const nodes = [...places].flatMap((place) => open.get(place) ?? [])
+        if (nodes.length === 0) return Effect.void
+        if (some.length > 1) return Effect.forEach(chunks(some, Math.ceil(some.length / 2)), ask, { discard: true })
+        return refusing(() => matcher.adopt(some[0][0], nodes, rule, some[0][1]))
+      }
+    )
+  return open.size === 0 ? Effect.void : Effect.forEach(chunks(asked, valuesInOneFilter), ask, { discard: true })
+}
+
+const unpaired = ({ wishes }: Matcher): Array<Wish> => [...wishes.values()].filter(({ node }) => !node)
+
+const valuesOf = (wishes: ReadonlyArray<Wish>, rule: Rule): Array<readonly [Wish, Value]> =>
+  wishes.flatMap((wish) => valuesIn(wish.content!, rule).map((value) => [wish, value] as const))
+
+const openNodes = (tree: Tree, { replaced }: Matcher, test: (node: Node) => boolean): Map<string, Node> => {
+  const open = new Map<string, Node>()
+  for (const node of tree.byPlace.values()) {
+    if (!node.wish && node.parent && !replaced.has(node) && test(node)) open.set(node.place, node)
+  }
+  return open
+}
+
+const askKeys = (context: Context, tree: Tree, matcher: Matcher, key: Rule): Asking => {
+  const open = openNodes(tree, matcher, ({ keyValues }) => keyValues !== undefined)
+  const askAll = [...open.values()].some(({ keyValues }) => !keyValues!.every(key.isCertain))
+  const asked = valuesOf(unpaired(matcher), key).filter(([, value]) => askAll || !key.isCertain(value))
+  return pairByValue(context, matcher, key, asked, open)
+}
+
+/** A domain has an account name only once, so an account with a new DN could not be added while the old one is there. */
+const askAccounts = (context: Context, tree: Tree, matcher: Matcher): Asking => {
+  const rule = context.rules.of("sAMAccountName")
+  if (rule.role !== "managed" && rule.role !== "initial") return Effect.void
+  const open = openNodes(tree, matcher, ({ isManaged, place }) => isManaged && !matcher.wishes.has(place))
+  const moved = unpaired(matcher).filter(({ place }) => !tree.byPlace.has(place))
+  return pairByValue(context, matcher, rule, valuesOf(moved, rule), open)
+}
+
+/** Level by level, since the answer for a parent decides where to ask for its children. */
+const askPlaces = (context: Context, tree: Tree, matcher: Matcher): Asking =>
+  Effect.gen(function* () {
+    const { rules } = context
+    const levels: Array<Map<string, string>> = []
+    for (const wish of matcher.wishes.values()) {
+      for (let { dn, place } = wish; place !== tree.basePlace && !tree.byPlace.has(place); place = parentKey(place)!) {
+        const level = (levels[place.split(",").length] ??= new Map())
+        if (level.has(place)) break
+        level.set(place, dn)
+        dn = parentDn(dn)
+      }
+    }
+    if (levels.length === 0) return
+    /** For each parent, whether all its children have plain names. */
+    const arePlain = new Map<Node, boolean>()
+    for (const { parent, place } of tree.byPlace.values()) {
+      if (parent) arePlain.set(parent, (arePlain.get(parent) ?? true) && isPlainText(rdnKey(place)))
+    }
+    const hosts = new Map<string, Node | undefined>()
+    const hostOf = (place: string): Node | undefined =>
+      matcher.wishes.get(place)?.node ?? hosts.get(place) ?? tree.byPlace.get(place)
+    const places = new Map<string, string>()
+
+    const locate = ([place, dn]: [string, string]): Asking =>
+      Effect.gen(function* () {
+        const above = parentKey(place)!
+        const parent = hostOf(above)
+        let node = parent && tree.childOf(parent, rdnKey(place))
+        if (parent && !node && arePlain.has(parent) && !(arePlain.get(parent) && isPlainText(rdnKey(place)))) {
+          const found = yield* lookUp(context, `${splitDn(dn)[0]},${parent.dn}`)
+          node = found && tree.childOf(parent, rdnKey(rules.placeOf(found.dn)))
+        }
+        hosts.set(place, node)
+        const actual = `${rdnKey(node?.place ?? place)},${places.get(above) ?? above}`
+        if (actual !== place) places.set(place, actual)
+      })
+    const isAllPlain =
+      [...arePlain.values()].every(Boolean) && levels.every((level) => [...level.keys()].every(isPlainText))
+    if (isAllPlain || arePlain.size === 0) return
+    for (const level of levels) {
+      if (level) yield* Effect.forEach(level, locate, { concurrency: lookupsInFlight, discard: true })
+    }
+    matcher.relocate(places)
+  })
+
+/** Lets the target match what no sure rule has matched. */
+export const askNames = (context: Context, tree: Tree, matcher: Matcher): Asking =>
+  Effect.gen(function* () {
+    const { key, isActiveDirectory } = context.rules
+    if (key) yield* askKeys(context, tree, matcher, key)
+    yield* askPlaces(context, tree, matcher)
+    if (isActiveDirectory && context.settings.prune) yield* askAccounts(context, tree, matcher)
+  })
