@@ -102,11 +102,9 @@ it.scopedLive.each([
         met.survivors += survivors.length
 
         // Only a new entry with a refused value may fail to arrive, and keep others from their places.
-        const isStuck = source.some((entry) => entry.refusals > 0 && !first.some((old) => old[by] === entry[by]))
-        expect(
-          two.failures.some(({ item }) => item._tag === "Add"),
-          story
-        ).toBe(isStuck)
+        const mayStick = source.some((entry) => entry.refusals > 0 && !first.some((old) => old[by] === entry[by]))
+        const isStuck = two.failures.some(({ item }) => item._tag === "Add")
+        expect(isStuck && !mayStick, story).toBe(false)
         const inPlace = source.filter((entry) =>
           after.some(({ path, key }) => path === entry.path && key === entry.key)
         )

@@ -24,7 +24,7 @@ describe("a refused value costs itself alone", () => {
       const { attempt, person, seed, witness } = yield* site(slapd)
       yield* seed(person("uid=a", { title: "Old", mail: ["old@x", "kept@x"], description: "Old", l: "Rome" }))
       const values = { title: "New!", mail: ["no!@x", "kept@x", "new@x"], description: ["No!", "Yes"], sn: "T" }
-      for (const _ of [1, 2]) {
+      for (let run = 0; run < 2; run++) {
         expect((yield* attempt([person("uid=a", values)])).failed).toEqual(Array(3).fill("ConstraintViolation"))
       }
       expect(
@@ -130,7 +130,7 @@ describe("no entry is lost to an add or a rename that fails", () => {
       const ann = name === "a new class" ? entry("uid=ann", { objectClass: "account" }) : person("uid=ann")
       yield* seed(name === "another key" ? Entry.add(ann, "employeeNumber", 1) : ann, person("uid=leaver", { cn: "L" }))
       const before = yield* witness("uid=ann", "+")
-      for (const _ of [1, 2]) {
+      for (let run = 0; run < 2; run++) {
         const { changes } = yield* plan(cases[name](person as any), { prune: true, key: "employeeNumber" })
         const { failures } = yield* target.apply(yield* Ldif.parse(Ldif.format(changes)))
         expect(failures.map(({ error }) => error._tag).slice(0, 2)).toEqual(["ConstraintViolation", "NotAttempted"])
@@ -145,7 +145,7 @@ describe("no entry is lost to an add or a rename that fails", () => {
       const { attempt, entry, person, seed, witness } = yield* site(slapd)
       yield* seed(entry("cn=a", { objectClass: "device" }), person("uid=kid,cn=a"))
       const id = yield* witness("uid=kid,cn=a", "entryUUID")
-      for (const _ of [1, 2]) yield* attempt([person("cn=a", refused), person("uid=kid,cn=a")], prune)
+      for (let run = 0; run < 2; run++) yield* attempt([person("cn=a", refused), person("uid=kid,cn=a")], prune)
       expect(yield* witness("uid=kid,cn=a-moving-1", "entryUUID")).toEqual(id)
     })
   )
