@@ -11,7 +11,6 @@ import { attributesOf, type DirSyncSearch, isTombstone } from "./dirSyncSearch.j
 import type { Identified } from "./reader.js"
 import { checkDomainControllerLag } from "./replicaLag.js"
 import { lacksUsns, mergeUsns } from "./serverCookie.js"
-import { sameName } from "./state.js"
 import { hasDepth, SubtreeMoves } from "./subtreeMoves.js"
 
 /** A listing in search of deletes is followed by a pause this many times as long, to spare the server. */
@@ -82,8 +81,9 @@ export class DirSync {
         if (page === undefined) return false
         this.hasPolled = true
         state.newestCookie = lag ? mergeUsns(state.newestCookie, page.cookie) : page.cookie
-        if (page.touched.length > 0) yield* this.apply(page.touched)
-        if (lag) lag.cookie = page.cookie
+        const touched = lag ? lag.newWrites(page, state) : page.touched
+        if (touched.length > 0) yield* this.apply(touched)
+        if (lag) lag.advance(page)
         else state.advance(page.cookie)
         yield* connection.flush
         more = page.more
@@ -113,9 +113,8 @@ export class DirSync {
       const { state } = connection
       // If the base has moved, every entry would seem to have left.
       yield* connection.checkBase
-      const current = touched.filter((item) => !this.hasOutdatedName(item))
-      const inside = current.filter(({ entry }) => dirSync.isInScope(entry))
-      const outside = current.filter(({ entry }) => !dirSync.isInScope(entry))
+      const inside = touched.filter(({ entry }) => dirSync.isInScope(entry))
+      const outside = touched.filter(({ entry }) => !dirSync.isInScope(entry))
       if (hasDepth(connection.options.search)) yield* this.noteMoves(inside, outside)
       // The members themselves are not written to, so only a new listing shows who matches now.
       this.isStale ||= this.filtersByGroup && touched.some(({ entry }) => Entry.has(entry, "member"))
@@ -124,13 +123,6 @@ export class DirSync {
         now ? connection.put(now) : state.remove(id)
       )
     })
-  }
-
-  /** A server that is behind can take a write to an entry whose rename it has yet to hear of. */
-  private hasOutdatedName({ id, entry }: Identified): boolean {
-    const { state, progress } = this.connection
-    if (!progress.lag?.withholds(id) || isTombstone(entry) || Entry.has(entry, "name")) return false
-    return !sameName(state.entries.get(id)?.dn ?? entry.dn, entry.dn)
   }
 
   /** Looks for entries that have gone, if the server has been written to since the last look. */

@@ -11,7 +11,7 @@ import { dirSyncRequest, readDirSyncResult } from "../protocol/sync.js"
 import { search } from "../client/operations/search.js"
 import type { Identified, Reader, ReadFailure } from "./reader.js"
 
-interface Page {
+export interface Page {
   readonly touched: ReadonlyArray<Identified>
   readonly more: boolean
   readonly cookie: Uint8Array

@@ -28,14 +28,16 @@ describe("domain controllers", () => {
       Effect.gen(function* () {
         const { first, second, connection, log } = yield* setUp
         first.showsTombstones = second.showsTombstones = showsTombstones
+        first.write(7, { name: "untouched" })
+        second.replicateFrom(first)
         const watch = yield* watching(connection, options)
         yield* watch.upTo("CaughtUp")
         first.write(1, { title: "boss" })
         first.write(2, { name: "beatrix" })
         first.write(3, { isDeleted: true })
         first.write(4, { name: "dee" })
-        yield* until(() => watch.events.length === 10)
-        yield* watch.upTo(describeEvent(watch.events[9]))
+        yield* until(() => watch.events.length === 11)
+        yield* watch.upTo(describeEvent(watch.events[10]))
         second.write(5, { name: "eve" })
         first.isDown = true
         expect(yield* watch.upTo("CaughtUp")).toEqual(["Add CN=eve", "CaughtUp"])
@@ -53,6 +55,33 @@ describe("domain controllers", () => {
           "entry" in event && event.dn.startsWith("CN=ann") ? Entry.values(event.entry, "title") : []
         )
         expect(titles.lastIndexOf("none")).toBe(0)
+      })
+    )
+  }
+
+  for (const foreignCookies of ["resend", "refuse"] as const) {
+    it.scopedLive(`undoes nothing at one that lags, and whose answer to another's cookie is to ${foreignCookies}`, () =>
+      Effect.gen(function* () {
+        const { first, second, connection, runAt, log } = yield* setUp
+        first.write(5, { name: "eve" })
+        second.replicateFrom(first)
+        second.foreignCookies = foreignCookies
+        first.write(1, { title: "boss" })
+        first.write(2, { name: "beatrix" })
+        first.write(3, { isDeleted: true })
+        first.write(4, { name: "dee" })
+        const { cookie } = (yield* runAt(0, {})).at(-1)!
+        first.isDown = true
+        const watch = yield* watching(connection, { ...options, cookie })
+        yield* until(() => log.join().includes("behind"))
+        yield* aWhile
+        const news = () =>
+          watch.events.map(describeEvent).filter((text) => text.includes("CN=") && text !== "Modify CN=eve")
+        expect(news()).toEqual([])
+        second.replicateFrom(first)
+        second.write(6, { name: "flo" })
+        yield* watch.upTo("Add")
+        expect(news().filter((text) => !text.startsWith("Modify"))).toEqual(["Add CN=flo"])
       })
     )
   }

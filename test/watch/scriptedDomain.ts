@@ -1,5 +1,6 @@
 // Domain controllers that replicate only when told to, which Samba's do not offer. The cookie is that of MS-DRSR
-// 5.115.2.1, and its up-to-date vector filters the changes, as in replication.
+// 5.115.2.1, and its up-to-date vector filters the changes, as in replication. "Polling for Changes Using the
+// DirSync Control" adds that one may answer another's cookie with everything, or refuse it with protocolError.
 import { Effect } from "effect"
 import { Oid } from "effect-ldap"
 import { scopedScripted } from "../support/directory.js"
@@ -34,6 +35,7 @@ export class Controller {
   hoursPassed = 0
   showsTombstones = true
   isDown = false
+  foreignCookies: "filter" | "resend" | "refuse" = "filter"
   /** Gives a result code to answer a search with, in place of its entries. */
   failure: (request: ScriptedRequest) => number | undefined = () => undefined
 
@@ -82,8 +84,15 @@ export class Controller {
     const { dn, scope } = request
     const dirSync = request.controls.find(({ oid }) => oid === Oid.dirSync)?.value
     if (dirSync) {
-      for (const user of this.changesAfter(readVector(dirSync))) {
-        const changed = user.isDeleted ? { isDeleted: "TRUE" } : user.wasNamed ? { name: user.name } : {}
+      const start = dirSync.indexOf("MSDS")
+      const handling = start >= 0 && dirSync[start + 52] !== this.id ? this.foreignCookies : "filter"
+      if (handling === "refuse") return reply.result({ code: 2 })
+      for (const user of this.changesAfter(handling === "resend" ? new Map() : readVector(dirSync))) {
+        const changed = user.isDeleted
+          ? { isDeleted: "TRUE" }
+          : user.wasNamed || handling === "resend"
+            ? { name: user.name }
+            : {}
         if (!user.isDeleted || this.showsTombstones)
           reply.entry(dnOf(user), { objectGUID: guid(user.guid), ...changed })
       }
