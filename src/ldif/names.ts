@@ -31,10 +31,10 @@ export class Name {
   }
 
   /** Whether it stands at this position with its colon. */
-  isAt(view: DataView, length: number, at: number): boolean {
+  isAt(view: DataView, room: number, at: number): boolean {
     const { words } = this
     const last = words.length - 1
-    if (at + 4 * last + 4 > length) return false
+    if (at + 4 * last + 4 > room) return false
     for (let index = 0; index < last; index++) if (view.getInt32(at + 4 * index, true) !== words[index]) return false
     return (view.getInt32(at + 4 * last, true) & this.lastMask) === words[last]
   }
@@ -70,10 +70,10 @@ export class Names {
   }
 
   /** The name that stands at this position with its colon right after it, if any. The bytes end with a line feed. */
-  at(bytes: Buffer, view: DataView, at: number): Name | undefined {
+  at(bytes: Buffer, view: DataView, room: number, at: number): Name | undefined {
     const { last } = this
-    if (last.follower?.isAt(view, bytes.length, at)) return (this.last = last.follower)
-    if (last.key !== "" && last.isAt(view, bytes.length, at)) return last
+    if (last.follower?.isAt(view, room, at)) return (this.last = last.follower)
+    if (last.key !== "" && last.isAt(view, room, at)) return last
     let end = at
     while (bytes[end] > 32 && bytes[end] < 0x80 && bytes[end] !== 58) end++
     return bytes[end] === 58 ? this.get(bytes.toString("latin1", at, end)) : undefined

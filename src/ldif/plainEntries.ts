@@ -16,16 +16,14 @@ const unusualValue = (bytes: Buffer, start: number, end: number): Value | undefi
   return decoded && valueFromBytes(decoded)
 }
 
-/** Where the next byte is that is not ASCII, or is a carriage return or below. It tests four at a time. */
-const plainTextEnd = (view: DataView, length: number, start: number): number => {
-  let at = start
-  for (; at + 4 <= length; at += 4) {
+/** Where the next byte is that is not ASCII, or is a carriage return or below. It tests four at a time, or gives -1. */
+const plainTextEnd = (view: DataView, room: number, start: number): number => {
+  for (let at = start; at + 4 <= room; at += 4) {
     const word = view.getInt32(at, true)
-    const found = (((word - 0x0e0e0e0e) | word) & 0x80808080) | 0
+    const found = ((word - 0x0e0e0e0e) | word) & 0x80808080
     if (found !== 0) return at + ((31 - Math.clz32(found & (~found + 1))) >> 3)
   }
-  while (view.getInt8(at) > 13) at++
-  return at
+  return -1
 }
 
 export class PlainEntries {
@@ -37,7 +35,9 @@ export class PlainEntries {
   private readonly lineNames: Array<Name> = []
   private readonly bounds: Array<number> = []
   private viewed: Buffer | undefined
+  /** Of the bytes and all that follows them in memory, so that their last ones can be read as part of a word. */
   private view: DataView = new DataView(new ArrayBuffer(0))
+  private room = 0
 
   constructor(
     private readonly names: Names,
@@ -47,18 +47,19 @@ export class PlainEntries {
   /** The entry that starts here, if it is a plain one. The bytes end with a line feed. */
   read(bytes: Buffer, start: number): Entry | undefined {
     const { names } = this
+    if (bytes !== this.viewed) this.lookAt(bytes)
     names.startRecord()
     const { last } = names
     const count = this.findLines(bytes, start)
     const entry = count > 1 && this.end - start <= this.maxSize ? this.build(bytes, start, count) : undefined
-    if (entry === undefined) names.last = last
+    names.last = entry === undefined ? last : names.last
     return entry
   }
 
-  private viewOf(bytes: Buffer): DataView {
-    if (bytes !== this.viewed) this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  private lookAt(bytes: Buffer): void {
     this.viewed = bytes
-    return this.view
+    this.view = new DataView(bytes.buffer, bytes.byteOffset)
+    this.room = this.view.byteLength
   }
 
   /** Gives the number of unfolded lines, or 0 to give up. */
@@ -71,7 +72,7 @@ export class PlainEntries {
     const lessThan = 60
     const { bounds, lineNames, names } = this
     const { length } = bytes
-    const view = this.viewOf(bytes)
+    const { room, view } = this
     let folds = 0
     for (let count = 0, at = start; at < length; count++) {
       if (bytes[at] <= blank) {
@@ -80,7 +81,7 @@ export class PlainEntries {
         this.lineCount = count + folds + 1
         return bytes[at] === lineFeed ? count : 0
       }
-      const name = names.at(bytes, view, at)
+      const name = names.at(bytes, view, room, at)
       if (name === undefined || (count === 0) !== name.isDn || (count === 1 && name.mayStartChange)) return 0
       const afterColon = (at += name.spelling.length + 1)
       let isUsual = bytes[at] !== colon && bytes[at] !== lessThan
@@ -88,7 +89,8 @@ export class PlainEntries {
       const valueStart = at
       let end: number
       for (;;) {
-        end = plainTextEnd(view, length, at)
+        end = plainTextEnd(view, room, at)
+        if (end < 0) return 0
         const byte = bytes[end]
         at = end + 1
         if (byte === carriageReturn) {
