@@ -7,7 +7,7 @@ import type { Value } from "../model/value.js"
 import type { SearchError } from "../services/errors.js"
 import { valuesIn } from "./content.js"
 import type { Matcher } from "./match.js"
-import { isPlainText } from "./matching.js"
+import { isPlainText, resemblance } from "./matching.js"
 import { chunks } from "./modifies.js"
 import { lookupsInFlight, lookUp, placesMatching } from "./readTarget.js"
 import { type Refusal, refusing } from "./refusal.js"
@@ -57,6 +57,22 @@ const askKeys = (context: Context, tree: Tree, matcher: Matcher, key: Rule): Ask
   const askAll = [...open.values()].some(({ keyValues }) => !keyValues!.every(key.isCertain))
   const asked = valuesOf(unpaired(matcher), key).filter(([, value]) => askAll || !key.isCertain(value))
   return pairByValue(context, matcher, key, asked, open)
+}
+
+/** The target can be asked only about keys that it has, so a new one that resembles another is pointed out. */
+const warnOfLookalikeKeys = ({ warnings }: Context, tree: Tree, matcher: Matcher, key: Rule): void => {
+  const fresh = valuesOf(unpaired(matcher), key)
+  if (fresh.length === 0) return
+  const held = [...tree.byKey.keys()]
+  if (fresh.every(([, value]) => isPlainText(value)) && held.every(isPlainText)) return
+  const taken = new Map(held.map((identity) => [resemblance(identity), identity]))
+  for (const [{ dn }, value] of fresh) {
+    const identity = key.identity(value)
+    const other = taken.get(resemblance(identity)) ?? identity
+    taken.set(resemblance(identity), other)
+    if (other === identity || tree.byKey.has(identity) || (isPlainText(other) && isPlainText(identity))) continue
+    warnings.add(`Gets a value of the key ${key.name} that the target may take for another entry's`, dn)
+  }
 }
 
 /** A domain has an account name only once, so an account with a new DN could not be added while the old one is there. */
@@ -118,7 +134,10 @@ const askPlaces = (context: Context, tree: Tree, matcher: Matcher): Asking =>
 export const askNames = (context: Context, tree: Tree, matcher: Matcher): Asking =>
   Effect.gen(function* () {
     const { key, isActiveDirectory } = context.rules
-    if (key) yield* askKeys(context, tree, matcher, key)
+    if (key) {
+      yield* askKeys(context, tree, matcher, key)
+      warnOfLookalikeKeys(context, tree, matcher, key)
+    }
     yield* askPlaces(context, tree, matcher)
     if (isActiveDirectory && context.settings.prune) yield* askAccounts(context, tree, matcher)
   })

@@ -19,6 +19,8 @@ export interface Kind {
 /** What the target's schema says about object classes. */
 export class Classes {
   private readonly kinds = new Map<string, Kind>()
+  /** Entries of one kind tend to come in a row. */
+  private last: { readonly names: ReadonlyArray<Value>; readonly kind: Kind } | undefined
 
   constructor(private readonly rules: Rules) {}
 
@@ -27,6 +29,13 @@ export class Classes {
   }
 
   kindOf(names: ReadonlyArray<Value>): Kind {
+    const { last } = this
+    if (last?.names.length === names.length && last.names.every((name, at) => name === names[at])) return last.kind
+    this.last = { names, kind: this.lookUp(names) }
+    return this.last.kind
+  }
+
+  private lookUp(names: ReadonlyArray<Value>): Kind {
     const spelling = names.join(" ")
     const known = this.kinds.get(spelling)
     if (known) return known

@@ -17,6 +17,15 @@ import { type Context, Node, parentDn, rdnKey, type Tree, type Wish } from "./tr
 const duplicate = (side: DuplicateKey["side"], { name }: Rule, value: Value, dns: Array<string>): DuplicateKey =>
   new DuplicateKey({ side, attribute: name, value: printableValues(name, [value])[0], dns })
 
+const makeWish = (dn: string, place: string, isGiven: boolean, content: Content | undefined): Wish => ({
+  dn,
+  place,
+  isGiven,
+  content,
+  node: undefined,
+  parent: undefined
+})
+
 /** Of entries with one key, the one with the wanted DN, or else the one that an unfinished run left waiting for it. */
 const likeliest = (twins: ReadonlyArray<Node>, wish: Wish): Node | undefined =>
   twins.find(({ place }) => place === wish.place) ??
@@ -45,6 +54,9 @@ export class Matcher {
     const isBase = wish.place === tree.basePlace
     const node = rules.key && !isBase ? this.byKey(rules.key, wish, content) : tree.byPlace.get(wish.place)
     if (node) this.pair(wish, node)
+    // Most entries are in line, and then their nodes lead to them.
+    if (!rules.key || isBase || (wish.isGiven && !wish.content && tree.twins.size === 0)) return
+    for (const value of valuesIn(content, rules.key)) this.keys.set(rules.key.identity(detached(value)), wish)
   }
 
   /** The source's entry for the key of a DN in the source. */
@@ -95,6 +107,8 @@ export class Matcher {
   private record(given: string, content: Content): Wish {
     const { rules, settings } = this.context
     const { tree } = this
+    const same = tree.byPlace.get(given.toLowerCase())
+    if (same?.dn === given) return this.enter(makeWish(same.dn, same.place, true, content))
     let [spelled, key] = [given, rules.placeOf(given)]
     if (!tree.covers(key)) {
       // The target may spell its base in another way.
@@ -107,8 +121,7 @@ export class Matcher {
     // Where it can, it shares the strings of the target's entry.
     const there = tree.byPlace.get(key)
     const dn = there?.dn === spelled ? there.dn : detached(spelled)
-    const place = there?.place ?? rules.placeOf(dn)
-    return this.enter({ dn, place, isGiven: true, content, node: undefined, parent: undefined })
+    return this.enter(makeWish(dn, there?.place ?? rules.placeOf(dn), true, content))
   }
 
   private enter(wish: Wish): Wish {
@@ -123,14 +136,13 @@ export class Matcher {
     let match: Node | undefined
     let outsider: Node | undefined
     for (const value of valuesIn(content, rule)) {
-      const key = rule.identity(detached(value))
+      const key = rule.identity(value)
       const twins = this.tree.twins.get(key)
       const node = twins ? likeliest(twins, wish) : this.tree.byKey.get(key)
       const rival = this.keys.get(key) ?? node?.wish
       if (rival && rival !== wish) throw duplicate("source", rule, value, [rival.dn, wish.dn])
       if (twins && !node) throw duplicate("target", rule, value, [twins[0].dn, twins[1].dn])
       if (match && node && node !== match) throw duplicate("target", rule, value, [match.dn, node.dn])
-      this.keys.set(key, wish)
       match ??= node
       if (!node) outsider ??= this.tree.unmanagedByKey.get(key)
     }
@@ -210,7 +222,7 @@ export class Matcher {
   }
 
   private container(dn: string, place: string): Wish {
-    const wish = { dn, place, isGiven: false, content: undefined, node: undefined, parent: undefined }
+    const wish = makeWish(dn, place, false, undefined)
     this.wishes.set(place, wish)
     return wish
   }

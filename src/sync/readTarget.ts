@@ -73,7 +73,16 @@ const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: 
   }
 }
 
-const noEntry = new Set(["NoSuchObject", "InvalidDnSyntax", "InvalidDn", "Referral"])
+/** The ways in which servers say that a name leads to nothing. One bad name must not cost the whole plan. */
+const noEntry = new Set<SearchError["_tag"]>([
+  "NoSuchObject",
+  "InvalidDn",
+  "InvalidDnSyntax",
+  "NamingViolation",
+  "InsufficientAccessRights",
+  "UnwillingToPerform",
+  "Referral"
+])
 
 /** The entry that the target finds by a name, with the name as the target spells it. */
 export const lookUp = (

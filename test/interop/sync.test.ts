@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Stream } from "effect"
-import { Entry, Sync } from "effect-ldap"
+import { Entry, Ldif, Sync } from "effect-ldap"
 import { connect, sharedSlapd } from "../support/directory.js"
 import { sharedDs389, sharedSamba } from "../support/sharedServers.js"
 import { site } from "../sync/support.js"
@@ -83,10 +83,11 @@ describe("a refused value in Active Directory", () => {
       const { at, attempt, seed, user, witness } = yield* domain
       yield* seed(user("CN=Ann", enabled))
       const values = { userAccountControl: 514, manager: at("CN=Nobody"), initials: "too long by far" }
-      const source = [user("CN=Ann", values), user("CN=Bob", values)]
+      const source = [user("CN=Ann", values), user("CN=Bob", values), user("CN=Cy", { manager: "Ann Archer" })]
       const { failed, said } = yield* attempt(source, { attributes: Object.keys(values) })
-      expect(failed).toHaveLength(4)
+      expect(failed).toHaveLength(5)
       expect(said).toMatch(/manager names an entry that the target lacks.*initials takes at most 6/s)
+      expect(yield* witness("CN=Cy", "cn")).toEqual(["Cy"])
       for (const name of ["CN=Ann", "CN=Bob"]) expect(yield* witness(name, "userAccountControl")).toEqual(["514"])
     })
   )
@@ -131,14 +132,14 @@ describe("a refused value in Active Directory", () => {
 })
 
 describe("names in Active Directory", () => {
-  it.scopedLive("a no-break space makes another name on Samba, and a capital does not", () =>
+  it.scopedLive("a no-break space or an accent makes another name on Samba, and a capital does not", () =>
     Effect.gen(function* () {
       const { sync, team, user, witness } = yield* domain
-      const names = ["CN=Ann Lee", "CN=Ann\u00a0Lee", "CN=νικοσ"]
+      const names = ["CN=Ann Lee", "CN=Ann\u00a0Lee", "CN=νικοσ", "CN=Jose", "CN=José", "CN=ipek", "CN=İpek"]
       const source = (title: string) => names.map((name, n) => user(name, { title: title + n }))
       yield* sync(source("Old"))
       yield* sync([...source("New"), team("CN=g", [names[0], names[1], "CN=ΝΙΚΟΣ"])], { prune: true })
-      expect(yield* Effect.forEach(names, (name) => witness(name, "title"))).toEqual([["New0"], ["New1"], ["New2"]])
+      expect(yield* Effect.forEach(names, (name) => witness(name, "title"))).toEqual(names.map((_, n) => [`New${n}`]))
       expect(yield* witness("CN=g", "member")).toHaveLength(3)
     })
   )
@@ -185,5 +186,20 @@ it.scopedLive("389 DS locks an account beside a refused value, and keeps an entr
       id,
       ["true"]
     ])
+  })
+)
+
+it.scopedLive.each([
+  ["Samba", () => site(samba, overTls, prefix)],
+  ["389 DS", () => site(sharedDs389(), undefined, prefix)]
+] as const)("ldapmodify applies a saved plan whose delete has prerequisites, to %s", ([name, open]) =>
+  Effect.gen(function* () {
+    const { person, plan, seed } = yield* open()
+    yield* seed(person("cn=a", { employeeNumber: 1 }))
+    const planned = plan([person("cn=a", { employeeNumber: 2 })], { key: "employeeNumber", prune: true })
+    const text = Ldif.format((yield* planned).changes)
+    expect(text).toContain("control: 2.25.")
+    yield* Effect.promise(() => (name === "Samba" ? samba : sharedDs389()).ldapmodify(text))
+    expect((yield* planned).changes).toEqual([])
   })
 )

@@ -65,6 +65,17 @@ describe("names that OpenLDAP takes for one", () => {
     })
   )
 
+  it.scopedLive("are not given as keys to two entries without a word", () =>
+    Effect.gen(function* () {
+      const { person, plan, seed } = yield* site(slapd)
+      const source = [person("cn=a", { uid: "İpek" }), person("cn=b", { uid: "ipek" })]
+      const warnings = [expect.stringMatching(/key uid that the target may take for another entry's: "cn=b,/)]
+      expect(yield* plan(source, { key: "uid" })).toMatchObject({ warnings })
+      yield* seed(source[0])
+      expect(yield* plan(source, { key: "uid" })).toMatchObject({ warnings })
+    })
+  )
+
   it.scopedLive("are one base", () =>
     Effect.gen(function* () {
       const { at, person, seed, unit } = yield* site(slapd)

@@ -109,7 +109,10 @@ describe("there is no plan when", () => {
       const twins = [person("uid=a", { mail: "a@x" }), person("uid=b", { mail: "A@X" })]
       const dns = [at("uid=a"), at("uid=b")]
       expect(yield* refusal(...twins)).toMatchObject({ _tag: "DuplicateKey", side: "source", value: "A@X", dns })
-      yield* seed(...twins)
+      yield* seed(twins[0])
+      expect(yield* refusal(...twins)).toMatchObject({ side: "source", dns })
+      yield* seed(twins[1])
+      expect(yield* refusal(...twins)).toMatchObject({ side: "source", dns })
       expect(yield* refusal(person("uid=c", { mail: "a@x" }))).toMatchObject({ side: "target", dns })
       expect(yield* sync([twins[1]], { key: "mail", prune: true })).toEqual(["delete uid=a"])
     })
