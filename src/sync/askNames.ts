@@ -98,11 +98,12 @@ const askPlaces = (context: Context, tree: Tree, matcher: Matcher): Asking =>
       }
     }
     if (levels.length === 0) return
-    /** For each parent, whether all its children have plain names. */
-    const arePlain = new Map<Node, boolean>()
+    /** The parents that have a child with a name that is not plain. */
+    const unusual = new Set<Node | undefined>()
     for (const { parent, place } of tree.byPlace.values()) {
-      if (parent) arePlain.set(parent, (arePlain.get(parent) ?? true) && isPlainText(rdnKey(place)))
+      if (!isPlainText(place) && !isPlainText(rdnKey(place))) unusual.add(parent)
     }
+    if (unusual.size === 0 && levels.every((level) => [...level.keys()].every(isPlainText))) return
     const hosts = new Map<string, Node | undefined>()
     const hostOf = (place: string): Node | undefined =>
       matcher.wishes.get(place)?.node ?? hosts.get(place) ?? tree.byPlace.get(place)
@@ -113,7 +114,8 @@ const askPlaces = (context: Context, tree: Tree, matcher: Matcher): Asking =>
         const above = parentKey(place)!
         const parent = hostOf(above)
         let node = parent && tree.childOf(parent, rdnKey(place))
-        if (parent && !node && arePlain.has(parent) && !(arePlain.get(parent) && isPlainText(rdnKey(place)))) {
+        const isDoubtful = unusual.has(parent) || !isPlainText(rdnKey(place))
+        if (parent && parent.standing !== "new" && !node && isDoubtful) {
           const found = yield* lookUp(context, `${splitDn(dn)[0]},${parent.dn}`)
           node = found && tree.childOf(parent, rdnKey(rules.placeOf(found.dn)))
         }
@@ -121,9 +123,6 @@ const askPlaces = (context: Context, tree: Tree, matcher: Matcher): Asking =>
         const actual = `${rdnKey(node?.place ?? place)},${places.get(above) ?? above}`
         if (actual !== place) places.set(place, actual)
       })
-    const isAllPlain =
-      [...arePlain.values()].every(Boolean) && levels.every((level) => [...level.keys()].every(isPlainText))
-    if (isAllPlain || arePlain.size === 0) return
     for (const level of levels) {
       if (level) yield* Effect.forEach(level, locate, { concurrency: lookupsInFlight, discard: true })
     }

@@ -73,10 +73,10 @@ const summarize = ({ doomed, tree }: Findings, moves: ReadonlyArray<Move>, { mod
   const added = moves.filter(({ node }) => node.standing === "new").length
   const counts = { modified: 0, renamed: moves.length - added, deleted: doomed.size, unchanged: 0, extra: 0 }
   for (const node of tree.byPlace.values()) {
+    if (!node.isManaged) continue
     if (modified.has(node)) counts.modified++
-    else if (!node.isManaged || moved.has(node) || doomed.has(node)) continue
-    else if (node.wish?.isGiven) counts.unchanged++
-    else if (!node.wish && node.parent) counts.extra++
+    else if (!node.wish) counts.extra += Number(node.parent !== undefined && !doomed.has(node))
+    else if (node.wish.isGiven && !moved.has(node)) counts.unchanged++
   }
   return { added, ...counts }
 }

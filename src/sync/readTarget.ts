@@ -77,8 +77,7 @@ const remember = (context: Context, tree: Tree, entry: Entry.Entry, isSelected: 
 const noEntry = new Set<SearchError["_tag"]>([
   "NoSuchObject",
   "InvalidDn",
-  "InvalidDnSyntax",
-  "NamingViolation",
+  "InvalidDNSyntax",
   "InsufficientAccessRights",
   "UnwillingToPerform",
   "Referral"
