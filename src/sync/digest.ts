@@ -22,11 +22,11 @@ const mix = (lane: number): number => {
 const hash = (text: string, seed: number): number => {
   let low = seed ^ text.length
   let high = mix(seed + 1)
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at)
+  for (let at = 0; at < text.length; at += 2) {
+    const code = text.charCodeAt(at) | (at + 1 < text.length ? text.charCodeAt(at + 1) << 16 : 0)
     low = Math.imul(low ^ code, 0x9e3779b1)
     low ^= low >>> 15
-    high = Math.imul(high + code, 0x5bd1e995)
+    high = Math.imul((high + code) | 0, 0x5bd1e995)
     high ^= high >>> 13
   }
   return (mix(high + low) >>> 12) * 2 ** 32 + (mix(low) >>> 0)

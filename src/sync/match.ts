@@ -59,6 +59,20 @@ export class Matcher {
     for (const value of valuesIn(content, rules.key)) this.keys.set(rules.key.identity(detached(value)), wish)
   }
 
+  /** The managed entry with exactly this DN, if no other entry of either side can have a claim to it. */
+  openAt(dn: string): Node | undefined {
+    const { tree } = this
+    const node = tree.byPlace.get(dn.toLowerCase())
+    const isOpen = node?.dn === dn && node.isManaged && !node.wish && tree.twins.size === 0 && !this.replaced.has(node)
+    return isOpen ? node : undefined
+  }
+
+  /** Takes a source entry that is known to equal this one. */
+  confirm(node: Node): void {
+    node.wish = this.enter(makeWish(node.dn, node.place, true, undefined))
+    node.wish.node = node
+  }
+
   /** The source's entry for the key of a DN in the source. */
   wishAt(place: string): Wish | undefined {
     return this.wishes.get(this.relocated.get(place) ?? place)
@@ -107,8 +121,6 @@ export class Matcher {
   private record(given: string, content: Content): Wish {
     const { rules, settings } = this.context
     const { tree } = this
-    const same = tree.byPlace.get(given.toLowerCase())
-    if (same?.dn === given) return this.enter(makeWish(same.dn, same.place, true, content))
     let [spelled, key] = [given, rules.placeOf(given)]
     if (!tree.covers(key)) {
       // The target may spell its base in another way.

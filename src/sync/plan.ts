@@ -45,11 +45,11 @@ export const plan = <E = never, R = never>(options: Options<E, R>): Effect.Effec
     const noBase = yield* readTarget(context, tree)
 
     const matcher = new Matcher(context, tree)
-    const read = makeSourceReader(context)
+    const read = makeSourceReader(context, matcher)
     const gaps: Array<Gap> = []
-    yield* Stream.runForEachChunk(source, (records) =>
-      refusing(() => Chunk.forEach(records, (record) => matcher.offer(...read(record))))
-    ).pipe(Effect.provideService(SearchGaps, (gap) => void gaps.push(gap)))
+    yield* Stream.runForEachChunk(source, (records) => refusing(() => Chunk.forEach(records, read))).pipe(
+      Effect.provideService(SearchGaps, (gap) => void gaps.push(gap))
+    )
     if (noBase && !matcher.wishes.has(tree.basePlace)) return yield* Effect.fail(noBase)
     if (matcher.wishes.size === 0) context.warnings.add("The source has no entries for the target", tree.base)
     yield* askNames(context, tree, matcher)

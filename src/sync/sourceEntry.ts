@@ -8,8 +8,11 @@ import { isPlainDn } from "../model/dnSyntax.js"
 import { type Entry, isEntry } from "../model/Entry.js"
 import { internals } from "../model/entryValue.js"
 import { serverKeptIn } from "../model/operational.js"
-import { addNamingValues, type Content, dropValue, rdnOf, setValues, toContent } from "./content.js"
-import type { Context } from "./tree.js"
+import type { Value } from "../model/value.js"
+import { addNamingValues, dropValue, rdnOf, setValues, toContent } from "./content.js"
+import { absorb, type Digest, satisfies } from "./digest.js"
+import type { Matcher } from "./match.js"
+import type { Context, Node } from "./tree.js"
 
 const toEntry = (record: unknown): Entry => {
   if (isEntry(record)) return record
@@ -46,12 +49,33 @@ const rebaser = (from: string, to: string): ((dn: string) => string) => {
   }
 }
 
+const moved = (values: ReadonlyArray<Value>, move: (dn: string) => string): ReadonlyArray<Value> =>
+  values.map((value) => (typeof value === "string" ? move(value) : value))
+
 /** Gives a function that moves a DN of the source as `rebase` asks. */
 export const targetDnFor = ({ settings: { rebase, target } }: Context): ((dn: string) => string) =>
   rebase ? rebaser(rebase.from, rebase.to ?? target.config.base) : (dn) => dn
 
-/** Gives a function that checks a record of the source, and says what it asks of the target. */
-export const makeSourceReader = (context: Context): ((record: unknown) => [string, Content]) => {
+/**
+ * Whether an entry has, as it stands, the values of the target's. Nearly all do, and this spares building their
+ * Content. It leaves to the long way whatever that would drop or change.
+ */
+const isInLine = ({ classes, rules }: Context, entry: Entry, node: Node, move?: (dn: string) => string): boolean => {
+  const digest: Digest = { sum: 0, lingering: undefined }
+  let hasKey = rules.key === undefined
+  for (const { name, values } of entry.attributes) {
+    const rule = rules.of(name)
+    if (rule.role !== "managed") continue
+    if (rule.isKeptByActiveDirectory || values.length === 0 || values.includes("")) return false
+    if (rule === rules.objectClass && classes.kindOf(values).signature !== node.kind!.signature) return false
+    hasKey ||= rule === rules.key
+    absorb(digest, rules, node.kind!, rule, move && rule.holdsDns ? moved(values, move) : values)
+  }
+  return hasKey && satisfies(node, digest)
+}
+
+/** Gives a function that checks a record of the source, and tells the matcher what it asks of the target. */
+export const makeSourceReader = (context: Context, matcher: Matcher): ((record: unknown) => void) => {
   const { rules, settings } = context
   const { rebase } = settings
   const move = rebase && targetDnFor(context)
@@ -62,6 +86,11 @@ export const makeSourceReader = (context: Context): ((record: unknown) => [strin
     check(entry)
     const { origin, original } = internals(entry)
     const dn = move ? move(entry.dn) : entry.dn
+    const twin = dn === newTop ? undefined : matcher.openAt(dn)
+    if (twin && isInLine(context, entry, twin, move)) {
+      for (const { name, values } of entry.attributes) if (values.length > 0) rules.of(name).holders.inSource++
+      return matcher.confirm(twin)
+    }
     const content = toContent(rules, entry.attributes)
     content.forEach((values, rule) => {
       if (rule.isKeptByActiveDirectory && rule.role !== "initial" && origin !== "code") {
@@ -71,13 +100,8 @@ export const makeSourceReader = (context: Context): ((record: unknown) => [strin
       const keepsEmpty = rule.allowsEmpty && origin !== "code"
       const kept = keepsEmpty || !values.includes("") ? values : values.filter((value) => value !== "")
       if (kept.length > 0) rule.holders.inSource++
-      if (move && rule.holdsDns) {
-        setValues(
-          content,
-          rule,
-          kept.map((value) => (typeof value === "string" ? move(value) : value))
-        )
-      } else if (kept !== values) setValues(content, rule, kept)
+      if (move && rule.holdsDns) setValues(content, rule, moved(kept, move))
+      else if (kept !== values) setValues(content, rule, kept)
     })
     const rdn = rdnOf(dn)
     if (dn === newTop) {
@@ -87,6 +111,6 @@ export const makeSourceReader = (context: Context): ((record: unknown) => [strin
       }
     }
     addNamingValues(rules, content, rdn)
-    return [dn, content]
+    matcher.offer(dn, content)
   }
 }

@@ -53,7 +53,7 @@ const grow = (base: string, sketches: ReadonlyArray<Sketch>, withRefused: boolea
 }
 
 const trees = fc.array(sketch, { minLength: 1, maxLength: 9, size: "max" })
-const runs = Number(process.env.SYNC_RUNS ?? 12)
+const runs = Number(process.env.SYNC_RUNS ?? 24)
 
 it.scopedLive.each([
   { by: "path", key: undefined, seed: 4 },
