@@ -13,7 +13,7 @@ import { serve, sumOver, type Task, type Work } from "../task.js"
 type LookUp = (n: number, done: (weight: number) => void) => void
 
 /** A failure weighs nothing, which the comparison of results then reports. */
-const ask = (session: Session, request: Requests.Request, done: (weight: number) => void): void => {
+const ask = (session: Session, request: Requests.RequestMessage, done: (weight: number) => void): void => {
   let weight = 0
   session.send(request, [], {
     onPart: (part) => part.kind === "entry" && (weight = People.weigh((name) => Entry.values(part.entry, name))),
@@ -22,7 +22,7 @@ const ask = (session: Session, request: Requests.Request, done: (weight: number)
   })
 }
 
-const searchFor = (uid: string): Requests.Request =>
+const searchFor = (uid: string): Requests.RequestMessage =>
   Requests.search({
     base: People.people,
     scope: "sub",

@@ -1,14 +1,15 @@
+// Which entries a write changes, and which it relies on.
+import { contentOf } from "../client/operations/write.js"
 import type { Attribute } from "../model/attribute.js"
 import type { Change } from "../model/Change.js"
 import { dnKey, parentKey } from "../model/dnKey.js"
 import { isExtendedDn } from "../model/dnSyntax.js"
 import { prerequisitesIn } from "../model/prerequisites.js"
-import { contentOf } from "../client/operations/write.js"
 
-/** The entries that a write changes, and those that it only relies on. Each is the key of a DN. */
-export interface Footprint {
+/** Each item is the key of a DN. */
+export interface Dependencies {
   readonly changes: ReadonlyArray<string>
-  readonly reliesOn: ReadonlySet<string>
+  readonly reliesOn: ReadonlyArray<string>
   /** Those of which every earlier write must have succeeded. */
   readonly prerequisites: ReadonlyArray<string>
 }
@@ -16,18 +17,20 @@ export interface Footprint {
 /** Every write relies on this, so one that changes it runs alone. */
 const wholeDirectory = ""
 
+const none: ReadonlyArray<string> = []
 const looksLikeDn = /^\s*[a-z0-9][\w.-]*\s*=/i
 const uniqueIdSuffix = /#'[01]*'B$/
 
 /** The entries that are named in these values, as a group names its members. */
-export const namedKeys = (attributes: ReadonlyArray<Attribute>): Array<string> => {
-  const keys: Array<string> = []
+export const namedKeys = (attributes: ReadonlyArray<Attribute>): ReadonlyArray<string> => {
+  let keys: Array<string> | undefined
   for (const { values } of attributes) {
     for (const value of values) {
-      if (typeof value === "string" && looksLikeDn.test(value)) keys.push(dnKey(value.replace(uniqueIdSuffix, "")))
+      if (typeof value !== "string" || !value.includes("=") || !looksLikeDn.test(value)) continue
+      ;(keys ??= []).push(dnKey(value.replace(uniqueIdSuffix, "")))
     }
   }
-  return keys
+  return keys ?? none
 }
 
 const changedKeys = (change: Change): Array<string> => {
@@ -40,14 +43,27 @@ const changedKeys = (change: Change): Array<string> => {
   return [...new Set([key, parent ? `${dnKey(change.newRdn)},${parent}` : dnKey(change.newRdn)])]
 }
 
-/** Ancestors count, all the way up, since renaming or deleting one affects all below it. */
-export const footprintOf = (change: Change): Footprint => {
+/** These entries and all above them, since renaming or deleting one affects all below it. */
+const withAncestors = (keys: ReadonlyArray<string | undefined>): Set<string> => {
+  const all = new Set([wholeDirectory])
+  for (const start of keys) for (let key = start; key !== undefined && !all.has(key); key = parentKey(key)) all.add(key)
+  return all
+}
+
+/** Most writes of a batch have the parent of the one before, and rely on nothing else. */
+let lastParent: { readonly key: string | undefined; readonly reliesOn: ReadonlyArray<string> } | undefined
+
+/** Throws if the change's prerequisites cannot be read. */
+export const dependenciesOf = (change: Change): Dependencies => {
   const changes = changedKeys(change)
-  const prerequisites = prerequisitesIn(change.controls).map(dnKey)
-  const reliesOn = new Set([wholeDirectory])
-  for (const start of [...changes.map(parentKey), ...namedKeys(contentOf(change)), ...prerequisites]) {
-    for (let key = start; key !== undefined && !reliesOn.has(key); key = parentKey(key)) reliesOn.add(key)
+  const named = namedKeys(contentOf(change))
+  const prerequisites = change.controls.length === 0 ? none : prerequisitesIn(change.controls).map(dnKey)
+  if (changes.length + named.length + prerequisites.length === 1 && changes[0] !== wholeDirectory) {
+    const key = parentKey(changes[0])
+    if (lastParent === undefined || lastParent.key !== key) lastParent = { key, reliesOn: [...withAncestors([key])] }
+    return { changes, reliesOn: lastParent.reliesOn, prerequisites }
   }
+  const reliesOn = withAncestors([...changes.map(parentKey), ...named, ...prerequisites])
   for (const key of changes) reliesOn.delete(key)
-  return { changes, reliesOn, prerequisites }
+  return { changes, reliesOn: [...reliesOn], prerequisites }
 }

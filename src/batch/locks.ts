@@ -1,61 +1,61 @@
-import type { Footprint } from "./dependencies.js"
+import type { Dependencies } from "./dependencies.js"
 
-/** The use of one entry by a write that changes it, or by a run of writes that only rely on it. */
-export interface Turn<T> {
+/** A lock on one entry: of a write that changes it, or shared by a run of writes that only rely on it. */
+export interface Lock<T> {
   readonly key: string
   readonly isShared: boolean
-  later: Turn<T> | undefined
+  later: Lock<T> | undefined
   /** How many of its writes are unfinished. */
   holders: number
-  /** Its writes, until the turn before it has ended. */
+  /** Its writes, until the lock before it has been released. */
   waiting: Array<T> | undefined
 }
 
 /** A write, as far as its order goes. */
-export interface Contender<T> {
-  readonly turns: Array<Turn<T>>
-  /** How many of its turns have yet to come. */
+export interface LockHolder<T> {
+  readonly locks: Array<Lock<T>>
+  /** How many of its locks it has yet to be granted. */
   waitsFor: number
 }
 
 /** Holds back a write until those that it must follow have ended: reader-writer locks on DNs, in order of arrival. */
-export class Conflicts<T extends Contender<T>> {
-  // A Map's outgrown tables outlive their entries, so a turn that has begun refers to no write.
-  private readonly latest = new Map<string, Turn<T>>()
+export class Locks<T extends LockHolder<T>> {
+  // A Map's outgrown tables outlive their entries, so a lock that has been granted refers to no write.
+  private readonly latest = new Map<string, Lock<T>>()
 
   /** `onFree` hears of a write that had to wait, and no longer does. */
   constructor(private readonly onFree: (write: T) => void) {}
 
-  enter(write: T, { changes, reliesOn }: Footprint): void {
+  acquire(write: T, { changes, reliesOn }: Dependencies): void {
     for (const key of reliesOn) this.queue(write, key, true)
     for (const key of changes) this.queue(write, key, false)
   }
 
-  leave(write: T): void {
-    for (const turn of write.turns) {
-      if (--turn.holders > 0) continue
-      if (turn.later) this.begin(turn.later)
-      else this.latest.delete(turn.key)
-      turn.later = undefined
+  release(write: T): void {
+    for (const lock of write.locks) {
+      if (--lock.holders > 0) continue
+      if (lock.later) this.grant(lock.later)
+      else this.latest.delete(lock.key)
+      lock.later = undefined
     }
   }
 
   private queue(write: T, key: string, isShared: boolean): void {
-    let turn = this.latest.get(key)
-    if (!(isShared && turn?.isShared)) {
-      const earlier = turn
-      turn = { key, isShared, later: undefined, holders: 0, waiting: earlier && [] }
-      if (earlier) earlier.later = turn
-      this.latest.set(key, turn)
+    let lock = this.latest.get(key)
+    if (!(isShared && lock?.isShared)) {
+      const earlier = lock
+      lock = { key, isShared, later: undefined, holders: 0, waiting: earlier && [] }
+      if (earlier) earlier.later = lock
+      this.latest.set(key, lock)
     }
-    turn.holders++
-    write.turns.push(turn)
-    if (turn.waiting?.push(write)) write.waitsFor++
+    lock.holders++
+    write.locks.push(lock)
+    if (lock.waiting?.push(write)) write.waitsFor++
   }
 
-  private begin(turn: Turn<T>): void {
-    const { waiting = [] } = turn
-    turn.waiting = undefined
+  private grant(lock: Lock<T>): void {
+    const { waiting = [] } = lock
+    lock.waiting = undefined
     for (const write of waiting) if (--write.waitsFor === 0) this.onFree(write)
   }
 }

@@ -1,139 +1,128 @@
+// Runs a verb over an array or a Stream: the Effect around a batch's window.
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { describeCause, type Operation } from "../errors/attempt.js"
-import { InvalidEntry } from "../errors/input.js"
-import type { BatchOptions, BatchResult, Failure, Outcome } from "../services/batch.js"
-import type { ItemError, WriteError } from "../services/errors.js"
 import { notify } from "../client/callbacks.js"
-import { scopedFork } from "../client/scopedFork.js"
-import { flag, integer, isInputError, refuseMisspelled } from "../model/validate.js"
-import { type Job, Window } from "./window.js"
+import type { InvalidConfig } from "../errors/input.js"
+import type { OptionsCheck } from "../model/optionKeys.js"
+import { raise, validating } from "../model/validate.js"
+import type { BatchResult, Failure, Outcome, UpdateOptions } from "../services/batch.js"
+import type { ItemError, WriteError } from "../services/errors.js"
+import type { LdapConnectionService } from "../services/LdapConnection.js"
+import type { Verb } from "./job.js"
+import { toBatchSettings } from "./options.js"
+import { senderFor } from "./sender.js"
+import type { Call } from "./verbs.js"
+import { type Slot, Window } from "./window.js"
 
-/** How a verb treats its items. */
-export interface Verb<A> {
-  readonly operation: Operation
-  /** Throws a tagged error for a bad item. */
-  readonly jobFor: (item: A) => Job
-  /** The order in which to send, if not that of the input. */
-  readonly order?: (items: ReadonlyArray<unknown>) => Array<number>
+/** One of LdapExpress's batch functions. */
+export interface Batch<A> {
+  readonly connection: LdapConnectionService
+  readonly checkKeys: OptionsCheck<UpdateOptions>
+  readonly verb: (call: Call) => Verb<A>
 }
 
-const defaultConcurrency = 64
-/** Far more than a pool has room for. Beyond it the window would only get slower. */
-const mostConcurrency = 1024
-
-/** A batch does not fail, so what is wrong with an item or an option becomes a job that does. */
-const orFailing = <A>({ operation }: Verb<A>, item: A, build: () => Job): Job => {
-  try {
-    return build()
-  } catch (error) {
-    const named = Predicate.hasProperty(item, "dn") ? item.dn : item
-    const dn = typeof named === "string" ? named : ""
-    const fault = isInputError(error) ? error : new InvalidEntry({ dn, reason: describeCause(error) })
-    return { attempt: { operation, dn }, run: Effect.fail(fault as WriteError) }
-  }
+interface Running<A> {
+  readonly verb: Verb<A>
+  readonly window: Window<A>
+  /** The next finished items, after `onProgress` has heard of them. None once there will be no more. */
+  readonly take: Effect.Effect<ReadonlyArray<Slot<A>>>
 }
 
-const concurrencyOf = (options: BatchOptions): number => {
-  refuseMisspelled(options, ["concurrency", "stopOnError", "ifUnchanged", "requireTls"])
-  const { concurrency = defaultConcurrency, stopOnError } = options
-  integer("concurrency", concurrency, 1)
-  return flag("stopOnError", stopOnError) ? 1 : Math.min(concurrency, mostConcurrency)
-}
-
-const jobMaker = <A>(verb: Verb<A>, options: BatchOptions): ((item: A) => Job) => {
-  let concurrency: number | undefined
-  return (item) =>
-    orFailing(verb, item, () => {
-      concurrency ??= concurrencyOf(options)
-      return verb.jobFor(item)
-    })
-}
-
-const progressReporter = (
-  { onProgress }: BatchOptions,
+const open = <A>(
+  { connection, checkKeys, verb: verbFor }: Batch<A>,
+  given: UpdateOptions | undefined,
   total: number | undefined
-): ((outcomes: ReadonlyArray<Outcome<unknown, unknown>>) => Effect.Effect<void>) => {
-  let done = 0
-  let failed = 0
-  const report = ({ _tag }: Outcome<unknown, unknown>): Effect.Effect<unknown> => {
-    if (_tag === "Failure") failed++
-    return notify(onProgress, { done: ++done, succeeded: done - failed, failed, total })
-  }
-  return (outcomes) => (onProgress ? Effect.forEach(outcomes, report, { discard: true }) : Effect.void)
-}
+): Effect.Effect<Running<A>, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const senderWith = yield* senderFor(connection)
+    const inTransaction = yield* connection.inTransaction
+    const prepare = (options: UpdateOptions, fault?: InvalidConfig) => {
+      const { controls, timeout, requireTls } = options
+      const settings = toBatchSettings(options)
+      const verb = verbFor({ connection, inTransaction, ifUnchanged: settings.ifUnchanged })
+      const refusing: Verb<A> = { operation: verb.operation, jobFor: () => raise(fault) as never }
+      return { ...settings, verb: fault ? refusing : verb, sender: senderWith({ controls, timeout, requireTls }) }
+    }
+    // A batch does not fail, so a bad option fails each item.
+    const { verb, onProgress, ...settings } = yield* Effect.catchAll(
+      validating<InvalidConfig>()(() => Effect.succeed(prepare(checkKeys(given)))),
+      (fault) =>
+        Effect.succeed(prepare(typeof given?.onProgress === "function" ? { onProgress: given.onProgress } : {}, fault))
+    )
+    const window = new Window(verb, { ...settings, isStream: total === undefined })
+    yield* Effect.addFinalizer(() => Effect.sync(() => window.close()))
 
-const outcomesOf = <A, E, R>(
-  input: Stream.Stream<A, E, R>,
-  jobFor: (item: A) => Job,
-  options: BatchOptions,
-  total?: number
-): Stream.Stream<Outcome<A, ItemError>, E, R> =>
-  Stream.unwrapScoped(
-    Effect.gen(function* () {
-      // With a bad `concurrency` every job fails by itself, so any will do.
-      const concurrency = yield* Effect.orElseSucceed(
-        Effect.try(() => concurrencyOf(options)),
-        () => 1
-      )
-      const fork = yield* scopedFork
-      const window = new Window(fork, jobFor, concurrency, options.stopOnError === true)
-      yield* Effect.addFinalizer(() => Effect.sync(() => window.close()))
-      const feeder = yield* Stream.runForEachChunk(input, (items) => window.offer(Chunk.toReadonlyArray(items))).pipe(
-        Effect.ensuring(Effect.sync(() => window.endInput())),
-        Effect.interruptible,
-        Effect.forkScoped
-      )
-      const report = progressReporter(options, total)
-      const end = Effect.zipRight(Effect.mapError(Fiber.join(feeder), Option.some), Effect.fail(Option.none<E>()))
-      return Stream.repeatEffectChunkOption(
-        Effect.flatMap(window.take, (outcomes) =>
-          outcomes.length === 0 ? end : Effect.as(report(outcomes), Chunk.unsafeFromArray(outcomes))
-        )
-      )
+    let done = 0
+    let failed = 0
+    const report = ({ error }: Slot<A>): Effect.Effect<unknown> => {
+      if (error) failed++
+      return notify(onProgress, { done: ++done, succeeded: done - failed, failed, total })
+    }
+    const ready = Effect.async<void>((resume) => window.whenReady(() => resume(Effect.void)))
+    const take = Effect.flatMap(ready, () => {
+      if (window.defect) return Effect.failCause(window.defect)
+      const slots = window.take()
+      return onProgress ? Effect.as(Effect.forEach(slots, report, { discard: true }), slots) : Effect.succeed(slots)
     })
-  )
-
-export const runStream = <A, E, R>(
-  verb: Verb<NoInfer<A>>,
-  input: Stream.Stream<A, E, R>,
-  options: BatchOptions = {}
-): Stream.Stream<Outcome<A, ItemError>, E, R> => outcomesOf(input, jobMaker(verb, options), options)
+    return { verb, window, take }
+  })
 
 // A lone DN is an iterable too, of characters.
-const toList = <A>(items: Iterable<A>): ReadonlyArray<A> =>
+export const toList = <A>(items: Iterable<A>): ReadonlyArray<A> =>
   typeof items !== "string" && Predicate.isIterable(items) ? Array.from(items) : [items as A]
 
 /** `E` names the errors that the verb's jobs can give. */
 export const runBatch = <A, E extends WriteError>(
-  verb: Verb<NoInfer<A>>,
+  batch: Batch<NoInfer<A>>,
   input: Iterable<A>,
-  options: BatchOptions = {}
+  options: UpdateOptions | undefined
 ): Effect.Effect<BatchResult<A, ItemError<E>>> =>
   Effect.gen(function* () {
     const items = toList(input)
-    const jobFor = jobMaker(verb, options)
-    const order = verb.order?.(items) ?? [...items.keys()]
+    const { verb, window, take } = yield* open(batch, options, items.length)
+    const order = verb.order?.(items)
+    window.offer(order?.map((index) => items[index]) ?? items, () => window.endInput())
     const errors = new Map<number, ItemError>()
-    const outcomes = outcomesOf(
-      Stream.fromChunk(Chunk.unsafeFromArray(order)),
-      (index) => jobFor(items[index]),
-      options,
-      items.length
-    )
-    yield* Stream.runForEachChunk(outcomes, (chunk) =>
-      Effect.sync(() =>
-        Chunk.forEach(chunk, (outcome) => outcome._tag === "Failure" && errors.set(outcome.item, outcome.error))
-      )
-    )
+    for (let slots = yield* take; slots.length > 0; slots = yield* take) {
+      for (const { position, error } of slots) if (error) errors.set(order?.[position] ?? position, error)
+    }
     return {
       successes: items.filter((_, index) => !errors.has(index)),
       failures: [...errors]
         .sort(([a], [b]) => a - b)
         .map(([index, error]): Failure<A, ItemError<E>> => ({ item: items[index], error: error as ItemError<E> }))
     }
-  })
+  }).pipe(Effect.scoped)
+
+const toOutcome = <A>({ item, error }: Slot<A>): Outcome<A, ItemError> =>
+  error ? { _tag: "Failure", item, error } : { _tag: "Success", item }
+
+export const runStream = <A, E, R>(
+  batch: Batch<NoInfer<A>>,
+  given: Stream.Stream<A, E, R>,
+  options: UpdateOptions | undefined
+): Stream.Stream<Outcome<A, ItemError>, E, R> =>
+  Stream.unwrapScoped(
+    Effect.gen(function* () {
+      const input = Predicate.hasProperty(given, Stream.StreamTypeId) ? given : Stream.fromIterable(toList<A>(given))
+      const { window, take } = yield* open<A>(batch, options, undefined)
+      const offer = (items: Chunk.Chunk<A>): Effect.Effect<void> =>
+        Effect.async((resume) => window.offer(Chunk.toReadonlyArray(items), () => resume(Effect.void)))
+      const feeder = yield* Stream.runForEachChunk(input, offer).pipe(
+        Effect.ensuring(Effect.sync(() => window.endInput())),
+        Effect.interruptible,
+        Effect.forkScoped
+      )
+      const end = Effect.zipRight(Effect.mapError(Fiber.join(feeder), Option.some), Effect.fail(Option.none<E>()))
+      return Stream.repeatEffectChunkOption(
+        Effect.flatMap(take, (slots) =>
+          slots.length === 0 ? end : Effect.succeed(Chunk.unsafeFromArray(slots.map(toOutcome)))
+        )
+      )
+    })
+  )

@@ -1,5 +1,6 @@
 import { dnKey, parentKey } from "../model/dnKey.js"
 import { isEntry } from "../model/Entry.js"
+import { components } from "./cycles.js"
 import { namedKeys } from "./dependencies.js"
 
 /** The items are not checked yet. One without a DN gets a key that is related to no other. */
@@ -10,16 +11,23 @@ const keyOf = (item: unknown, index: number): string => {
 
 const depthOf = (key: string): number => key.split(",").length
 
-/** For each item, the first item that is its nearest ancestor in the batch. */
-const ancestors = (keys: ReadonlyArray<string>): Array<number | undefined> => {
+const firstIndexes = (keys: ReadonlyArray<string>): Map<string, number> => {
   const first = new Map<string, number>()
   keys.forEach((key, index) => first.has(key) || first.set(key, index))
-  return keys.map((key) => {
-    for (let above = parentKey(key); above !== undefined; above = parentKey(above)) {
-      if (first.has(above)) return first.get(above)
-    }
-    return undefined
-  })
+  return first
+}
+
+/** For each item, the first item that is its nearest ancestor in the batch. */
+const ancestors = (keys: ReadonlyArray<string>, first: ReadonlyMap<string, number>): Array<number | undefined> => {
+  const nearest = new Map<string | undefined, number | undefined>([[undefined, undefined]])
+  const atOrAbove = (start: string | undefined): number | undefined => {
+    let key = start
+    while (key !== undefined && !first.has(key) && !nearest.has(key)) key = parentKey(key)
+    const found = first.get(key!) ?? nearest.get(key)
+    if (key !== start) nearest.set(start, found)
+    return found
+  }
+  return keys.map((key) => atOrAbove(parentKey(key)))
 }
 
 /** Input order, but for items that must be put off until their prerequisites have gone. `rank` orders a cycle. */
@@ -42,22 +50,25 @@ const deferring = (
       for (const follower of followers.get(next) ?? []) if (--missing[follower] === 0) free.push(follower)
     }
   })
-  const inCycles = [...prerequisites.keys()].filter((index) => !order.has(index))
-  return [...order, ...inCycles.sort((a, b) => rank(a) - rank(b))]
+  const isLeft = (index: number): boolean => !order.has(index)
+  const rest = components([...prerequisites.keys()].filter(isLeft), (index) => prerequisites[index].filter(isLeft))
+  return [...order, ...rest.flatMap((cycle) => cycle.sort((a, b) => rank(a) - rank(b) || a - b))]
 }
 
-/** The order in which to add: an entry after its parent, and still after the earlier ones that it names. */
+/** The order in which to add: an entry after its parent and after those that it names, as far as cycles allow. */
 export const parentsFirst = (items: ReadonlyArray<unknown>): Array<number> => {
   const keys = items.map(keyOf)
-  const above = ancestors(keys)
-  if (above.every((ancestor, index) => ancestor === undefined || ancestor < index)) return [...items.keys()]
+  const first = firstIndexes(keys)
+  const above = ancestors(keys, first)
+  const named = items.map((item) => (isEntry(item) ? namedKeys(item.attributes) : []))
+  const isInOrder = (index: number): boolean =>
+    (above[index] ?? 0) <= index && named[index].every((name) => (first.get(name) ?? 0) <= index)
+  if (keys.every((_, index) => isInOrder(index))) return [...items.keys()]
   const latest = new Map<string, number>()
   const prerequisites = keys.map((key, index) => {
-    const item = items[index]
-    const names = isEntry(item) ? namedKeys(item.attributes) : []
-    const needs = [above[index], latest.get(key), ...names.map((name) => latest.get(name))]
+    const needs = [above[index], latest.get(key), ...named[index].map((name) => latest.get(name) ?? first.get(name))]
     latest.set(key, index)
-    return needs.filter((need) => need !== undefined)
+    return needs.filter((need): need is number => need !== undefined && need !== index)
   })
   return deferring(prerequisites, (index) => depthOf(keys[index]))
 }
@@ -71,6 +82,8 @@ export const childrenFirst = (items: ReadonlyArray<unknown>): Array<number> => {
     latest.set(key, index)
     return twin === undefined ? [] : [twin]
   })
-  ancestors(keys).forEach((ancestor, index) => ancestor !== undefined && prerequisites[ancestor].push(index))
+  ancestors(keys, firstIndexes(keys)).forEach(
+    (ancestor, index) => ancestor !== undefined && prerequisites[ancestor].push(index)
+  )
   return deferring(prerequisites, (index) => -depthOf(keys[index]))
 }

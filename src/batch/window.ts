@@ -1,35 +1,40 @@
-import * as Cause from "effect/Cause"
-import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import type { Attempt } from "../errors/attempt.js"
-import type { Change } from "../model/Change.js"
-import type { Outcome } from "../services/batch.js"
-import type { ItemError, WriteError } from "../services/errors.js"
-import { Brakes } from "./holdBack.js"
-import { Conflicts, type Contender, type Turn } from "./locks.js"
-import { type Footprint, footprintOf } from "./dependencies.js"
+import type * as Cause from "effect/Cause"
+import * as Predicate from "effect/Predicate"
+import { operationOf } from "../client/operations/write.js"
+import { type Attempt, describeCause } from "../errors/attempt.js"
+import { InvalidEntry } from "../errors/input.js"
+import { NotAttempted } from "../errors/transport.js"
+import { isInputError } from "../model/validate.js"
+import type { ItemError } from "../services/errors.js"
+import { type Dependencies, dependenciesOf } from "./dependencies.js"
+import { HoldBack, isUnsent } from "./holdBack.js"
+import { failed, type Step, succeeded, type Verb } from "./job.js"
+import { type Lock, type LockHolder, Locks } from "./locks.js"
+import type { Sender, UnderWay } from "./sender.js"
 
-/** The work for one item. */
-export interface Job {
-  readonly attempt: Attempt
-  /** What it writes, which decides what it must wait for. Undefined if it writes nothing. */
-  readonly change?: Change
-  readonly run: Effect.Effect<unknown, WriteError>
-}
-
-class Slot<A> implements Contender<Slot<A>> {
-  readonly footprint: Footprint | undefined
-  readonly turns: Array<Turn<Slot<A>>> = []
+/** An item in the window. */
+export class Slot<A> implements LockHolder<Slot<A>> {
+  readonly locks: Array<Lock<Slot<A>>> = []
   waitsFor = 0
-  outcome: Outcome<A, ItemError> | undefined
+  underWay: UnderWay | undefined = undefined
+  isFinished = false
+  error: ItemError | undefined = undefined
 
   constructor(
     readonly item: A,
     readonly position: number,
-    readonly job: Job
-  ) {
-    this.footprint = job.change && footprintOf(job.change)
-  }
+    readonly attempt: Attempt & { readonly dn: string },
+    readonly first: Step,
+    /** Undefined for an item that was refused. */
+    readonly dependencies?: Dependencies
+  ) {}
+}
+
+export interface WindowSettings {
+  readonly sender: Sender
+  readonly concurrency: number
+  readonly stopOnError: boolean
+  readonly isStream: boolean
 }
 
 /** How many items are looked at beyond the oldest unfinished one, to find some that need not wait. */
@@ -39,44 +44,42 @@ const handover = { outcomes: 64, millis: 10 }
 
 /** Runs jobs side by side wherever their order cannot matter, and gives their outcomes in the order they came. */
 export class Window<A> {
+  /** Set if a step died, which ends the batch. */
+  defect: Cause.Cause<never> | undefined
+
   private readonly slots: Array<Slot<A>> = []
   /** By position, so that with a concurrency of 1 they run exactly in order. */
   private readonly ready: Array<Slot<A>> = []
-  private readonly conflicts = new Conflicts<Slot<A>>((slot) =>
+  private readonly locks = new Locks<Slot<A>>((slot) =>
     this.ready.splice(this.ready.findLastIndex(({ position }) => position < slot.position) + 1, 0, slot)
   )
-  private readonly brakes: Brakes
+  private readonly holdBack: HoldBack
   private backlog: ReadonlyArray<A> = []
   private cursor = 0
   private admitted = 0
   /** How many slots at the front have their outcome. */
   private finished = 0
-  private lanes = 0
+  private running = 0
+  private isStarting = false
   private inputEnded = false
-  private closed = false
-  private defect: Cause.Cause<never> | undefined
+  private isClosed = false
   private handoverTimer: NodeJS.Timeout | undefined
   private wakeProducer: (() => void) | undefined
   private wakeConsumer: (() => void) | undefined
 
   constructor(
-    /** Starts a fiber that ends with the window's scope. It must not run it at once. */
-    private readonly fork: (lane: Effect.Effect<void>) => void,
-    private readonly jobFor: (item: A) => Job,
-    private readonly concurrency: number,
-    stopOnError: boolean
+    private readonly verb: Verb<A>,
+    private readonly settings: WindowSettings
   ) {
-    this.brakes = new Brakes(stopOnError)
+    this.holdBack = new HoldBack(settings.stopOnError, settings.isStream)
   }
 
-  /** Ends once all the items are in the window. */
-  offer(items: ReadonlyArray<A>): Effect.Effect<void> {
-    return Effect.async((resume) => {
-      this.backlog = items
-      this.cursor = 0
-      this.wakeProducer = () => resume(Effect.void)
-      this.admitMore()
-    })
+  /** `onAdmitted` hears once all the items are in the window. */
+  offer(items: ReadonlyArray<A>, onAdmitted: () => void): void {
+    this.backlog = items
+    this.cursor = 0
+    this.wakeProducer = onAdmitted
+    this.admitMore()
   }
 
   endInput(): void {
@@ -84,82 +87,110 @@ export class Window<A> {
     this.announce()
   }
 
-  /** The next outcomes, or none once there will be no more. */
-  readonly take: Effect.Effect<Array<Outcome<A, ItemError>>> = Effect.flatMap(
-    Effect.async<void>((resume) => {
-      this.wakeConsumer = () => resume(Effect.void)
-      this.announce()
-    }),
-    () => {
-      if (this.defect) return Effect.failCause(this.defect)
-      const outcomes = this.slots.splice(0, this.finished).map((slot) => slot.outcome!)
-      this.finished = 0
-      this.admitMore()
-      return Effect.succeed(outcomes)
-    }
-  )
-
-  close(): void {
-    this.closed = true
-    clearTimeout(this.handoverTimer)
+  /** Calls back once `take` has something to give. */
+  whenReady(wake: () => void): void {
+    this.wakeConsumer = wake
+    this.announce()
   }
 
-  /** One fiber runs job after job for as long as any is ready, which is cheaper than a fiber for each. */
-  private readonly lane: Effect.Effect<void> = Effect.suspend(() => {
-    const slot = this.closed || this.defect ? undefined : this.ready.shift()
-    if (slot === undefined) {
-      this.lanes--
-      return Effect.sync(() => this.announce())
-    }
-    const { attempt, run } = slot.job
-    const refusal = this.brakes.refusal(attempt, slot.footprint)
-    if (refusal) return this.settle(slot, refusal)
-    return Effect.matchCauseEffect(run, {
-      onSuccess: () => this.settle(slot),
-      onFailure: (cause) => {
-        const error = Option.getOrUndefined(Cause.failureOption(cause))
-        if (error) return this.settle(slot, this.brakes.record(attempt, slot.footprint, error))
-        this.defect ??= Cause.stripFailures(cause)
-        return this.lane
-      }
-    })
-  })
+  /** The next finished items, or none once there will be no more. */
+  take(): Array<Slot<A>> {
+    const taken = this.slots.splice(0, this.finished)
+    this.finished = 0
+    this.admitMore()
+    return taken
+  }
+
+  /** Abandons what is under way, the latest first, so that no waiting write takes a place that another gives up. */
+  close(): void {
+    this.isClosed = true
+    clearTimeout(this.handoverTimer)
+    for (const { underWay, isFinished } of this.slots.toReversed()) if (!isFinished) underWay?.abandon()
+  }
 
   private admitMore(): void {
-    const lookAhead = Math.max(leastLookAhead, 4 * this.concurrency)
-    while (this.cursor < this.backlog.length && this.slots.length < lookAhead) this.admit(this.backlog[this.cursor++])
+    const lookAhead = Math.max(leastLookAhead, 4 * this.settings.concurrency)
+    while (this.cursor < this.backlog.length && this.slots.length < lookAhead) {
+      const slot = this.slotFor(this.backlog[this.cursor++])
+      this.slots.push(slot)
+      if (slot.dependencies) this.locks.acquire(slot, slot.dependencies)
+      if (slot.waitsFor === 0) this.ready.push(slot)
+    }
     if (this.cursor === this.backlog.length) this.wakeProducer = void this.wakeProducer?.()
-    this.addLanes(this.ready.length)
+    this.startReady()
   }
 
-  private addLanes(wanted: number): void {
-    for (let added = 0; added < wanted && this.lanes < this.concurrency && !this.closed; added++) {
-      this.lanes++
-      this.fork(this.lane)
+  /** A batch does not fail, so what is wrong with an item becomes its outcome. */
+  private slotFor(item: A): Slot<A> {
+    const position = this.admitted++
+    try {
+      const { change, first } = this.verb.jobFor(item)
+      this.settings.sender.check(change)
+      return new Slot(
+        item,
+        position,
+        { operation: operationOf[change._tag], dn: change.dn },
+        first,
+        dependenciesOf(change)
+      )
+    } catch (error) {
+      const named = Predicate.hasProperty(item, "dn") ? item.dn : item
+      const dn = typeof named === "string" ? named : ""
+      const fault = isInputError(error) ? (error as ItemError) : new InvalidEntry({ dn, reason: describeCause(error) })
+      return new Slot(item, position, { operation: this.verb.operation, dn }, failed(fault))
     }
   }
 
-  private admit(item: A): void {
-    const slot = new Slot(item, this.admitted++, this.jobFor(item))
-    this.slots.push(slot)
-    if (slot.footprint) this.conflicts.enter(slot, slot.footprint)
-    if (slot.waitsFor === 0) this.ready.push(slot)
+  private startReady(): void {
+    // A job can end at once and so come back here.
+    if (this.isStarting) return
+    this.isStarting = true
+    while (this.ready.length > 0 && this.running < this.settings.concurrency && !this.isClosed && !this.defect) {
+      const slot = this.ready.shift()!
+      const cause = this.holdBack.causeFor(slot.dependencies)
+      this.running++
+      if (cause) this.finish(slot, new NotAttempted({ ...slot.attempt, cause }))
+      else this.run(slot, slot.first)
+    }
+    this.isStarting = false
+    this.announce()
   }
 
-  /** Gives what the lane does next. */
-  private settle(slot: Slot<A>, error?: ItemError): Effect.Effect<void> {
-    const { item } = slot
-    slot.outcome = error ? { _tag: "Failure", item, error } : { _tag: "Success", item }
-    const wereReady = this.ready.length
-    this.conflicts.leave(slot)
-    this.addLanes(this.ready.length - wereReady - 1)
-    while (this.slots[this.finished]?.outcome) this.finished++
-    this.announce()
-    return this.lane
+  private run(slot: Slot<A>, step: Step, defect?: Cause.Cause<never>): void {
+    const { sender } = this.settings
+    if (this.isClosed) return
+    if (defect) {
+      this.defect ??= defect
+      return this.announce()
+    }
+    if (step.kind === "end") return this.end(slot, step.error)
+    const before = slot.underWay
+    const underWay =
+      step.kind === "read"
+        ? sender.run(step.effect, (error, next, died) => this.run(slot, next ?? failed(error!), died))
+        : sender.send(step.change, (error, _, died) =>
+            this.run(slot, error ? (step.onRefusal?.(error) ?? failed(error)) : succeeded, died)
+          )
+    if (slot.underWay === before) slot.underWay = underWay
+  }
+
+  private end(slot: Slot<A>, error: ItemError | undefined): void {
+    if (error) this.holdBack.record(slot.attempt.dn, slot.dependencies, error)
+    this.finish(slot, error && isUnsent(error) ? new NotAttempted({ ...slot.attempt, cause: error }) : error)
+    this.startReady()
+  }
+
+  private finish(slot: Slot<A>, error: ItemError | undefined): void {
+    slot.isFinished = true
+    slot.error = error
+    slot.underWay = undefined
+    this.running--
+    this.locks.release(slot)
+    while (this.slots[this.finished]?.isFinished) this.finished++
   }
 
   private announce(): void {
-    if (this.wakeConsumer === undefined || this.closed) return
+    if (this.wakeConsumer === undefined || this.isClosed) return
     const isDrained = this.finished === this.slots.length && (this.finished > 0 || this.inputEnded)
     if (isDrained || this.finished >= handover.outcomes || this.defect) this.handOver()
     else if (this.finished > 0) this.handoverTimer ??= setTimeout(() => this.handOver(), handover.millis)

@@ -1,20 +1,14 @@
 import * as Metric from "effect/Metric"
-import { durationKey } from "./durationMetric.js"
+import { durationKey, errorCounts, inFlightGauge, connectionsGauge } from "./telemetry.js"
 
 /** How long operations take, in milliseconds. Read it tagged with an `operation`, such as `search` or `add`. */
 export const duration: Metric.Metric.Histogram<number> = Metric.fromMetricKey(durationKey)
 
 /** The failures of operations, by error tag. */
-export const errors: Metric.Metric.Frequency<string> = Metric.frequency("ldap_errors", {
-  description: "Failed LDAP operations, by error tag"
-})
+export const errors: Metric.Metric.Frequency<string> = errorCounts
 
 /** The operations that hold a place on a connection, over all pools. */
-export const inFlight: Metric.Metric.Gauge<number> = Metric.gauge("ldap_requests_in_flight", {
-  description: "LDAP operations that hold a place on a connection"
-})
+export const inFlight: Metric.Metric.Gauge<number> = inFlightGauge
 
 /** The open connections, over all pools. */
-export const connections: Metric.Metric.Gauge<number> = Metric.gauge("ldap_pool_connections", {
-  description: "Open LDAP connections"
-})
+export const connections: Metric.Metric.Gauge<number> = connectionsGauge

@@ -1,37 +1,42 @@
+// The one binding between the client's plain requests and Effect.
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
-import { forgetful } from "./forgetful.js"
-import { onLiveClock } from "./liveClock.js"
-import type { Call } from "./requestOptions.js"
-import type { Conversation } from "./request.js"
+import type * as Scope from "effect/Scope"
+import { notify } from "./callbacks.js"
+import { Caller } from "./caller.js"
+import type { Request } from "./request.js"
+import type { Failure } from "./telemetry.js"
 
-const pollMillis = 5
-
-type Resume<A, E> = (outcome: Effect.Effect<A, E>) => void
-
-/** Waits for the caller's signal, and then for a request to be on the wire, since only that can be cancelled. */
-export const cancelOnSignal = (
-  signal: Effect.Effect<unknown>,
-  cancel: () => boolean | undefined
-): Effect.Effect<void> =>
-  Effect.gen(function* () {
-    yield* signal
-    while (!cancel()) yield* onLiveClock(Effect.sleep(pollMillis))
-  }).pipe(Effect.interruptible)
-
-/** Runs a conversation to its end. On interruption the call's observation stops it, which abandons its request. */
-export const converse = <A, E>(
-  { options, observation }: Call,
-  make: (resume: Resume<A, E>) => Conversation
-): Effect.Effect<A, E> => {
-  let conversation: Conversation | undefined
-  const start = (resume: Resume<A, E>): void => {
-    observation.underWay = conversation = make(resume)
-    conversation.start()
-  }
-  const run = Effect.suspend(() => Effect.async<A, E>(forgetful(start)))
-  const { cancelWhen } = options
-  if (cancelWhen === undefined) return run
-  const canceller = Effect.fork(cancelOnSignal(cancelWhen, () => conversation?.cancel()))
-  return Effect.acquireUseRelease(canceller, () => run, Fiber.interrupt)
+/** How a request has ended, after the caller's callbacks. */
+export const outcomeOf = <A, E extends Failure>(request: Request<A, E>): Effect.Effect<A, E> => {
+  const { error, controls, options } = request
+  const followUp = error ? undefined : request.followUp
+  const ending = error ? Effect.fail(error) : Effect.succeed(request.value as A)
+  const outcome = followUp ? Effect.zipRight(followUp, ending) : ending
+  return options.onControls && controls ? Effect.zipRight(notify(options.onControls, controls), outcome) : outcome
 }
+
+/** Runs a request to its end. Interruption abandons it. */
+export const perform = <A, E extends Failure>(make: (caller: Caller) => Request<A, E>): Effect.Effect<A, E> =>
+  Effect.withFiberRuntime((fiber) =>
+    Effect.async((resume) => {
+      const request = make(new Caller(fiber))
+      request.onEnd = () => resume(outcomeOf(request))
+      request.start()
+      return Effect.sync(() => request.abandon())
+    })
+  )
+
+/** Starts a request that is read while it runs. The end of the scope abandons it. */
+export const performInScope = <R extends Request<unknown, Failure>>(
+  make: (caller: Caller) => R,
+  onEnd: () => void
+): Effect.Effect<R, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    Effect.map(Caller.lasting, (caller) => {
+      const request = make(caller)
+      request.onEnd = onEnd
+      request.start()
+      return request
+    }),
+    (request) => Effect.sync(() => request.abandon())
+  )

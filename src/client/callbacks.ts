@@ -12,10 +12,3 @@ export const notify = <A>(callback: ((value: A) => unknown) | undefined, value: 
         if (returned instanceof Promise) return Effect.promise(() => returned)
         return Effect.isEffect(returned) ? (returned as Effect.Effect<unknown, unknown>) : Effect.void
       }).pipe(Effect.catchAllCause((cause) => Effect.logError("A callback given to effect-ldap failed.", cause)))
-
-/** `next`, after the callback if there is one. */
-export const afterNotifying = <A, B, E>(
-  callback: ((value: A) => unknown) | undefined,
-  value: A,
-  next: Effect.Effect<B, E>
-): Effect.Effect<B, E> => (callback === undefined ? next : Effect.zipRight(notify(callback, value), next))

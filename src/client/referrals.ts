@@ -1,11 +1,8 @@
-import * as Effect from "effect/Effect"
-import type * as Scope from "effect/Scope"
-import { Referral } from "../errors/results.js"
 import { checkDn } from "../model/checks.js"
 import { type LdapUrl, parseUrl } from "../protocol/url.js"
-import { usesTls } from "./settings.js"
-import { lazyPool } from "./directory.js"
+import type { Caller } from "./caller.js"
 import type { Route } from "./route.js"
+import { usesTls } from "./settings.js"
 
 /** The servers that a referral names and the caller has listed, or none if it is only to be reported. */
 export const followable = ({ settings, hops, transaction }: Route, urls: ReadonlyArray<string>): Array<LdapUrl> => {
@@ -17,11 +14,13 @@ export const followable = ({ settings, hops, transaction }: Route, urls: Readonl
     .filter((url): url is LdapUrl => typeof url !== "string" && referrals.allows(url) && checkDn(url.dn) === undefined)
 }
 
-/** A route to the first of these servers that answers, with the same credentials. From TLS it goes only to TLS. */
+/** A route to the first of these servers that answers. From TLS it goes only to TLS. Its pool must be closed. */
 export const referredRoute = (
   from: Route,
-  targets: ReadonlyArray<LdapUrl>
-): Effect.Effect<Route, never, Scope.Scope> => {
+  targets: ReadonlyArray<LdapUrl>,
+  caller: Caller,
+  bind: "sameIdentity" | "none" = "sameIdentity"
+): Route => {
   const { servername, ...tls } = from.settings.tls ?? {}
   const settings = {
     ...from.settings,
@@ -31,24 +30,7 @@ export const referredRoute = (
     startTls: from.settings.endpoints.some((endpoint) => usesTls(from.settings, endpoint)),
     tls
   }
-  return Effect.map(lazyPool(settings, { bind: "lenient" }), (pool) => ({ settings, pool, hops: from.hops + 1 }))
-}
-
-export const targetsOf = (route: Route, error: unknown): Array<LdapUrl> =>
-  error instanceof Referral ? followable(route, error.referrals) : []
-
-/** Runs an operation and, if the answer is a referral that may be followed, runs it again there. */
-export const followingReferrals = <A, E>(
-  route: Route,
-  run: (route: Route, target?: LdapUrl) => Effect.Effect<A, E>,
-  target?: LdapUrl
-): Effect.Effect<A, E> => {
-  if (route.settings.referrals === undefined) return run(route, target)
-  return Effect.catchAll(run(route, target), (error) => {
-    const targets = targetsOf(route, error)
-    if (targets.length === 0) return Effect.fail(error)
-    return Effect.scoped(
-      Effect.flatMap(referredRoute(route, targets), (next) => followingReferrals(next, run, targets[0]))
-    )
-  })
+  const identity = bind === "none" ? undefined : from.identity
+  const pool = from.directory.makePool({ serves: "referral", settings, size: {}, identity, caller, parent: from.owner })
+  return { ...from, settings, pool, hops: from.hops + 1 }
 }

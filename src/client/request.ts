@@ -1,142 +1,325 @@
-import { TLSSocket } from "node:tls"
+// The life cycle that every request shares: a place in the pool, one deadline, retries, referrals and the abandon.
+// It is plain callbacks, since Effect's pool and timeout together would cost more than a look-up itself.
+import type * as Effect from "effect/Effect"
+import type * as Schedule from "effect/Schedule"
 import { InvalidConfig } from "../errors/input.js"
 import type { RawControl } from "../errors/resultError.js"
-import { ConfidentialityRequired } from "../errors/results.js"
+import { Canceled, ConfidentialityRequired } from "../errors/results.js"
 import { ConnectionFailed, ConnectionLost, OperationTimeout, ProtocolViolation } from "../errors/transport.js"
 import { encodeSequence } from "../model/ber.js"
+import type { Control } from "../model/controlValue.js"
 import { Oid } from "../model/oids.js"
+import type { Fault, Listener, Outstanding } from "../protocol/outstanding.js"
 import type { Result } from "../protocol/replies.js"
-import { extended, type Request } from "../protocol/requests.js"
-import type { Fault, Listener, Ticket } from "../protocol/session.js"
+import { extended, type RequestMessage } from "../protocol/requests.js"
+import { TooLarge } from "../protocol/session.js"
+import { Op } from "../protocol/tags.js"
+import type { RetryableError } from "../services/connectionOptions.js"
 import type { ReadError } from "../services/errors.js"
-import type { Claim, Link } from "./pool/connection.js"
-import type { Trace } from "./trace.js"
-import type { Call } from "./requestOptions.js"
+import { Caller, type NextTry, type Stop } from "./caller.js"
+import { isAnonymous } from "./connect/identity.js"
+import { Deadline, type Timed } from "./deadline.js"
+import type { Connection, PagingNeed, PoolRequest } from "./pool/connection.js"
+import type { Pool } from "./pool/pool.js"
+import type { CheckedOptions } from "./requestOptions.js"
+import { poolForLargeRequests, type Route } from "./route.js"
+import type { Failure, Observation, Subject } from "./telemetry.js"
 
-export type ConversationError = ReadError | ConfidentialityRequired
+/** Just under the least that servers take: Samba for a search, OpenLDAP when anonymous, and 389 DS for anything. */
+const mostSharedBytes = { searchOrAnonymous: 250_000, other: 2_000_000 }
 
-const deaf: Listener = { onResult: () => {}, onFault: () => {} }
+const isRetryable = (error: ReadError): error is RetryableError =>
+  error._tag === "ConnectionLost" || ("transient" in error && error.transient)
 
-const isSecure = ({ session, endpoint }: Link): boolean =>
-  session.socket instanceof TLSSocket || endpoint.scheme === "ldapi"
-
-/**
- * An operation's time on a connection: waiting for a place, its requests, its timeout, and giving the place back.
- * It is plain callbacks and one timer, since Effect's pool and timeout would cost more than a look-up itself.
- */
-export abstract class Conversation implements Claim, Listener {
-  abstract readonly lease: Claim["lease"]
-  abstract readonly prefer: Claim["prefer"]
-  readonly trace: Trace
+/** An operation under way. `A` is what it gives, and `E` what it can fail with. */
+export abstract class Request<A, E extends Failure> implements PoolRequest, Listener, Timed {
+  paging: PagingNeed = "none"
+  toWriter = false
+  readonly timeout: number
+  readonly trace: Caller["trace"]
+  answeredAt = 0
   isOver = false
+  /** Once it is over it has an error or a value, unless it was abandoned. */
+  error: E | undefined = undefined
+  value: A | undefined = undefined
+  /** Those of the last result. */
+  controls: ReadonlyArray<Control> | undefined = undefined
+  /** Called once, unless it is abandoned. */
+  onEnd: (() => void) | undefined = undefined
 
-  protected link: Link | undefined
-  /** The request that awaits its result. */
-  protected ticket: Ticket | undefined
-  /** When the server last made progress. The timeout runs from here. */
-  protected progressAt: number
-  /** Whether the server has seen any request of this conversation. */
+  protected connection: Connection | undefined = undefined
+  protected outstanding: Outstanding | undefined = undefined
+  /** Whether the server may have seen a message of this try. */
   protected reachedServer = false
-  private timer: NodeJS.Timeout | undefined
-  private sentAt = 0
+  /** The deadline runs from here. */
+  protected madeProgressAt = 0
 
-  constructor(protected readonly call: Call) {
-    this.trace = call.observation.trace
-    this.progressAt = call.since
+  private pool: Pool | undefined = undefined
+  private deadline: Deadline | undefined = undefined
+  private observation: Observation | undefined = undefined
+  private postedAt = 0
+  private isLarge = false
+  private isCanceled = false
+  private tries: Map<unknown, NextTry<never>> | undefined = undefined
+  /** What it is being tried again for. */
+  private lastError: E | undefined = undefined
+  private stopRetrying: Stop | undefined = undefined
+  private stopCanceling: Stop | undefined = undefined
+
+  constructor(
+    protected route: Route,
+    protected readonly caller: Caller,
+    readonly options: CheckedOptions
+  ) {
+    this.timeout = options.timeout
+    this.trace = caller.trace
   }
 
-  /** Sends the first request. */
-  protected abstract begin(link: Link): void
-  protected abstract answered(result: Result): void
-  protected abstract failed(error: ConversationError): void
+  /** What to run in the caller's fiber once it has succeeded. */
+  get followUp(): Effect.Effect<void> | undefined {
+    return undefined
+  }
 
-  /** Whether it is the consumer that is being waited for, which is no time for a timeout. */
+  protected abstract get subject(): Subject
+  /** Sends the first message. It runs again for each retry and each referral. */
+  protected abstract begin(connection: Connection): void
+  protected abstract answered(result: Result): void
+
+  /** Whether it may start again although the server has seen it. */
+  protected get mayRepeat(): boolean {
+    return true
+  }
+
+  /** Whether it is the consumer that is being waited for, which is no time for a deadline. */
   protected get isWaitingForConsumer(): boolean {
     return false
   }
 
+  /** The error to end with, for a failure that will not be retried. */
+  protected unanswered(error: ReadError): Failure {
+    return error
+  }
+
+  protected observe(): Observation | undefined {
+    return this.caller.observe(this.subject, this.route.settings.spanDetails)
+  }
+
+  protected poolOf(route: Route): Pool {
+    return route.pool
+  }
+
   start(): void {
-    this.watch()
-    this.call.pool.acquire(this)
+    const { cancelWhen } = this.options
+    this.observation = this.observe()
+    this.madeProgressAt = this.observation?.startedAt ?? performance.now()
+    this.deadline = new Deadline(this.timeout, this)
+    if (cancelWhen) this.stopCanceling = this.caller.fork(cancelWhen, () => this.cancel())
+    this.enqueue()
   }
 
-  /** Ends it in silence, and abandons the request that is under way. */
-  stop(): void {
+  /** Ends it in silence, and tells the server to stop. */
+  abandon(): void {
     if (this.isOver) return
-    this.isOver = true
-    clearTimeout(this.timer)
-    const { link, ticket } = this
-    if (link === undefined) return
-    if (ticket) {
-      this.reachedServer ||= ticket.sent
-      this.call.pool.abandon(link, ticket)
-    }
-    this.call.pool.release(link, this)
-  }
-
-  /** Asks the server to cancel the request (RFC 3909). False unless one is under way. */
-  cancel(): boolean {
-    const { link, ticket } = this
-    if (this.isOver || link === undefined || !ticket?.sent) return false
-    const value = encodeSequence((writer) => writer.writeInt(ticket.id))
-    link.session.send(extended(Oid.cancel, value), [], { ...deaf, trace: this.trace })
-    return true
-  }
-
-  grant(link: Link): void {
-    const { options, observation } = this.call
-    this.link = link
-    observation.reached(link.endpoint)
-    if (options.requireTls && !isSecure(link)) this.refuse(new ConfidentialityRequired(observation.subject))
-    else this.begin(link)
-  }
-
-  refuse(error: ConversationError): void {
+    this.observation?.end(undefined, Caller.interrupted)
     this.stop()
-    this.failed(error)
+  }
+
+  place(connection: Connection): void {
+    this.connection = connection
+    this.observation?.reached(connection.endpoint)
+    if (this.options.requireTls && !connection.isProtected) this.end(new ConfidentialityRequired(this.subject))
+    else this.begin(connection)
   }
 
   onResult(result: Result): void {
-    this.ticket = undefined
+    this.outstanding = this.lastError = undefined
     this.reachedServer = true
+    this.answeredAt = this.connection!.session.heardAt
+    this.controls = result.controls
     this.answered(result)
   }
 
   onFault({ kind, reason, cause }: Fault): void {
-    const { operation, dn } = this.call.observation.subject
-    const { url } = this.link!.endpoint
-    if (!this.reachedServer && !this.ticket?.sent)
-      this.refuse(new ConnectionFailed({ url, reason, cause, transient: true }))
-    else if (kind === "violation") this.refuse(new ProtocolViolation({ operation, dn, reason }))
-    else this.refuse(new ConnectionLost({ operation, dn, url, reason, cause }))
-  }
-
-  protected send(request: Request, controls: ReadonlyArray<RawControl>): void {
-    const { session } = this.link!
-    if (session.fault) return this.onFault(session.fault)
-    this.sentAt = performance.now()
-    try {
-      this.ticket = session.send(request, controls, this)
-    } catch (cause) {
-      // This may be running in another operation's callback, which must not be the one to suffer.
-      this.refuse(new InvalidConfig({ option: "request", reason: `it cannot be encoded (${(cause as Error).name})` }))
+    const { operation, dn } = this.subject
+    const { url } = this.connection!.endpoint
+    if (!this.wasSent) this.fail(new ConnectionFailed({ url, reason, cause, transient: true }))
+    else if (kind === "violation") this.fail(new ProtocolViolation({ operation, dn, reason }))
+    else {
+      const hint = this.isLarge ? ", perhaps because the request is larger than it allows" : ""
+      this.fail(new ConnectionLost({ operation, dn, url, reason: reason + hint, cause }))
     }
   }
 
-  private watch(): void {
-    const left = this.progressAt + this.call.options.timeout - performance.now()
-    this.timer = setTimeout(() => this.checkProgress(), Math.max(1, Math.ceil(left)))
+  /** There is no answer. It is tried again if that is safe and may help. */
+  fail(error: ReadError): void {
+    if (this.isOver) return
+    this.reachedServer = this.wasSent
+    const isSafe = !this.reachedServer || (this.mayRepeat && !this.isLarge)
+    if (!isSafe || !isRetryable(error)) return this.end(this.unanswered(error))
+    this.leave()
+    this.retry(this.route.settings.retry, error, () => this.enqueue())
   }
 
-  private checkProgress(): void {
-    const { link, ticket, call } = this
-    const now = performance.now()
-    if (this.isWaitingForConsumer) this.progressAt = now
-    if (now - this.progressAt < call.options.timeout) return this.watch()
-    // A connection that has said nothing at all in that time may be dead without our being told.
-    if (link && link.session.heardAt <= Math.max(this.sentAt, this.progressAt)) call.pool.retire(link)
-    const { operation, dn } = call.observation.subject
-    const waitingFor = ticket?.sent || this.reachedServer ? "answer" : "connection"
-    this.refuse(new OperationTimeout({ operation, dn, millis: call.options.timeout, waitingFor }))
+  progressAt(): number {
+    const { connection, outstanding } = this
+    if (this.isWaitingForConsumer) this.madeProgressAt = performance.now()
+    else if (connection === undefined && this.pool) this.progressed(this.pool.busyAheadAt(this))
+    if (outstanding === undefined) return this.madeProgressAt
+    // A message waits in the outbox only while our own event loop is busy.
+    const inOutbox =
+      outstanding.sentAt > this.postedAt && this.madeProgressAt <= this.postedAt
+        ? outstanding.sentAt - this.postedAt
+        : 0
+    return Math.max(this.madeProgressAt + inOutbox, connection!.session.busyAheadAt(outstanding))
+  }
+
+  expire(): void {
+    const { connection, outstanding, lastError } = this
+    // A retry that had no time left to be sent says less than the failure before it.
+    if (lastError && !outstanding?.sentAt) return this.end(lastError)
+    const silentSince = Math.max(this.postedAt, this.madeProgressAt)
+    if (connection && connection.session.heardAt <= silentSince && !connection.session.isPaused) {
+      this.pool!.connections.doubt(connection.endpoint, silentSince)
+    }
+    const { operation, dn } = this.subject
+    const waitingFor = connection && this.wasSent ? "answer" : "connection"
+    this.fail(new OperationTimeout({ operation, dn, millis: this.timeout, waitingFor }))
+  }
+
+  protected progressed(at: number): void {
+    this.madeProgressAt = Math.max(this.madeProgressAt, at)
+  }
+
+  protected send(message: RequestMessage, controls: ReadonlyArray<RawControl>): void {
+    const { session } = this.connection!
+    if (this.isCanceled && this.postedAt > 0) return this.end(new Canceled(this.subject))
+    if (session.fault) return this.onFault(session.fault)
+    try {
+      this.outstanding = session.send(message, controls, this, this.mostBytes(message))
+    } catch (cause) {
+      if (cause instanceof TooLarge) return this.moveToOwnConnection()
+      // This may be running in another operation's callback, which must not be the one to suffer.
+      return this.end(
+        new InvalidConfig({ option: "request", reason: `it cannot be encoded (${(cause as Error).name})` })
+      )
+    }
+    this.postedAt = performance.now()
+    if (this.isCanceled) this.cancel()
+  }
+
+  /** The one way to try again: after the Schedule's next step, within the deadline. Otherwise it ends with `error`. */
+  protected retry<X extends Failure>(schedule: Schedule.Schedule<unknown, X>, error: X, again: () => void): void {
+    const tries = (this.tries ??= new Map())
+    if (!tries.has(schedule)) tries.set(schedule, this.caller.tries(schedule))
+    this.lastError = error as Failure as E
+    this.stopRetrying = (tries.get(schedule) as NextTry<X>)(error, (mayTry) => {
+      if (this.isOver) return
+      this.stopRetrying = undefined
+      if (mayTry) again()
+      else this.end(error)
+    })
+  }
+
+  /** The Schedule starts afresh at the next failure. */
+  protected resetRetries(schedule: unknown): void {
+    this.tries?.delete(schedule)
+  }
+
+  /** Starts again on another route, as an operation of its own to the tracer. `error` is how this one has ended. */
+  protected follow(route: Route, error?: Failure): void {
+    this.leave()
+    this.observation?.end(error)
+    this.closeReferral()
+    this.route = route
+    this.observation = this.observe()
+    this.progressed(performance.now())
+    this.enqueue()
+  }
+
+  protected enqueue(): void {
+    this.reachedServer = false
+    this.pool = this.isLarge && this.route.hops === 0 ? poolForLargeRequests(this.route) : this.poolOf(this.route)
+    this.pool.acquire(this)
+  }
+
+  /** Gives up the message that awaits its result. */
+  protected abandonMessage(): void {
+    const { outstanding } = this
+    this.outstanding = undefined
+    if (outstanding?.isAwaited) this.pool!.abandon(this.connection!, outstanding)
+  }
+
+  protected retireConnection(): void {
+    this.pool!.connections.retire(this.connection!)
+  }
+
+  protected discardConnection(): void {
+    this.pool!.connections.discard([this.connection!])
+  }
+
+  /** Gives its place back. */
+  protected leave(): void {
+    const { connection, pool } = this
+    if (connection === undefined) return void (this.pool = undefined)
+    this.abandonMessage()
+    this.connection = this.pool = undefined
+    pool!.release(connection, this)
+  }
+
+  protected succeed(value: A): void {
+    this.value = value
+    this.end(undefined)
+  }
+
+  protected end(error: Failure | undefined): void {
+    if (this.isOver) return
+    this.error = error as E | undefined
+    this.observation?.end(error)
+    this.stop()
+    this.onEnd?.()
+  }
+
+  protected get wasSent(): boolean {
+    return this.reachedServer || (this.outstanding !== undefined && this.outstanding.sentAt > 0)
+  }
+
+  private stop(): void {
+    this.isOver = true
+    this.deadline?.clear()
+    void this.stopRetrying?.()
+    void this.stopCanceling?.()
+    this.leave()
+    this.closeReferral()
+  }
+
+  private closeReferral(): void {
+    const { directory, hops, pool } = this.route
+    if (hops > 0) void directory.close(pool)
+  }
+
+  private mostBytes({ tag }: RequestMessage): number {
+    const { route } = this
+    if (this.pool !== route.pool || route.isPinned || route.hops > 0 || tag === Op.bind) return Infinity
+    return tag === Op.search || isAnonymous(route.identity) ? mostSharedBytes.searchOrAnonymous : mostSharedBytes.other
+  }
+
+  private moveToOwnConnection(): void {
+    this.isLarge = true
+    this.leave()
+    this.enqueue()
+  }
+
+  /** Asks the server to cancel the message under way (RFC 3909). No further one is sent, unless it is the first. */
+  private cancel(): void {
+    if (this.isOver) return
+    const { connection, outstanding } = this
+    this.isCanceled = true
+    if (outstanding === undefined) return void (this.postedAt > 0 && this.end(new Canceled(this.subject)))
+    const value = encodeSequence((writer) => writer.writeInt(outstanding.id))
+    connection!.session.send(extended(Oid.cancel, value), [], {
+      onResult: () => {},
+      onFault: () => {},
+      trace: this.trace
+    })
   }
 }

@@ -1,39 +1,55 @@
 import * as Effect from "effect/Effect"
 import { checkControls } from "../model/checks.js"
 import { type Control, toControls } from "../model/controlValue.js"
+import { flag, millis, raise, refuse } from "../model/validate.js"
 import type { RequestOptions } from "../services/requests.js"
 import type { Settings } from "./settings.js"
-import type { Observation } from "./telemetry.js"
-import type { Pool } from "./pool/pool.js"
-import { flag, millis, raise, refuse } from "../model/validate.js"
 
 /** RequestOptions, checked. */
-export interface CallOptions extends Pick<RequestOptions, "cancelWhen" | "onControls"> {
+export interface CheckedOptions extends Pick<RequestOptions, "cancelWhen" | "onControls"> {
   readonly controls: ReadonlyArray<Control>
   readonly timeout: number
   readonly requireTls: boolean
 }
 
-/** One operation under way. */
-export interface Call {
-  readonly pool: Pool
-  readonly options: CallOptions
-  readonly observation: Observation
-  /** When its timeout began to run, by `performance.now()`. */
-  readonly since: number
+export const requestKeys = {
+  controls: true,
+  timeout: true,
+  requireTls: true,
+  cancelWhen: true,
+  onControls: true
+} as const satisfies Record<keyof RequestOptions, true>
+
+/** What other clients' requests can ask for, and ours cannot. */
+export const unsupportedInRequests = {
+  signal: "interrupt the effect, or give `cancelWhen`",
+  abortSignal: "interrupt the effect, or give `cancelWhen`",
+  runAs: "put the call inside `connection.runAs`",
+  proxyAuth: "give `Control.proxiedAuthorization` in `controls`",
+  authzId: "give `Control.proxiedAuthorization` in `controls`",
+  assertion: "give `Control.assertion` in `controls`",
+  manageDsaIt: "give `Control.manageDsaIt` in `controls`"
 }
 
+/** `Effect.forEach(dns, connection.delete)` gives the index where the options stand. */
+export const withoutIndex = <O>(options: O): O | undefined => (typeof options === "number" ? undefined : options)
+
+export const callback = <F>(option: string, value: F | undefined): F | undefined =>
+  value === undefined || value === null || typeof value === "function"
+    ? (value ?? undefined)
+    : refuse(option, "expected a function")
+
 /** Throws InvalidConfig. */
-export const toCallOptions = (settings: Settings, options: RequestOptions = {}): CallOptions => {
-  const { cancelWhen, onControls } = options
+export const checkOptions = (settings: Settings, options: RequestOptions): CheckedOptions => {
+  const { cancelWhen, timeout } = options
   const controls = toControls(options.controls)
-  raise(checkControls(controls))
+  if (controls.length > 0) raise(checkControls(controls))
   if (cancelWhen !== undefined && !Effect.isEffect(cancelWhen)) refuse("cancelWhen", "expected an Effect")
   return {
     controls,
-    timeout: options.timeout === undefined ? settings.timeout : millis("timeout", options.timeout),
+    timeout: timeout === undefined ? settings.timeout : millis("timeout", timeout),
     requireTls: flag("requireTls", options.requireTls),
     cancelWhen,
-    onControls
+    onControls: callback("onControls", options.onControls)
   }
 }

@@ -4,9 +4,10 @@ import type * as Tls from "node:tls"
 import { quote } from "../errors/attempt.js"
 import { deepestFilter, defaultMaxDepth } from "../model/filter/node.js"
 import { type Endpoint, parseUrl } from "../protocol/url.js"
-import type { ConnectionOptions, Credentials, ReferralOptions, RetryableError } from "../services/connectionOptions.js"
-import { flag, integer, millis, oneOf, refuse, refuseMisspelled } from "../model/validate.js"
-import { checkCredentials } from "./connect/credentials.js"
+import type { ConnectionOptions, PoolOptions, ReferralOptions, RetryableError } from "../services/connectionOptions.js"
+import { flag, integer, millis, oneOf, refuse } from "../model/validate.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { warn } from "../model/warnings.js"
 
 export interface PoolSettings {
   readonly max: number
@@ -19,7 +20,6 @@ export interface PoolSettings {
 export interface Settings {
   readonly endpoints: ReadonlyArray<Endpoint>
   readonly roundRobin: boolean
-  readonly credentials: Credentials
   /** Whether to go on unbound if the server refuses an anonymous bind, as a service that only checks logins must. */
   readonly anonymousBindOptional: boolean
   readonly startTls: boolean
@@ -33,6 +33,9 @@ export interface Settings {
   readonly pool: PoolSettings
   readonly retry: Schedule.Schedule<unknown, RetryableError>
   readonly referrals: { readonly allows: (server: Endpoint) => boolean; readonly maxHops: number } | undefined
+  /** These two are undefined where the server decides. */
+  readonly passwordPolicy: boolean | undefined
+  readonly reuseLoginConnections: boolean | undefined
   readonly maxMessageSize: number
   readonly maxFilterDepth: number
   readonly spanDetails: boolean
@@ -40,10 +43,17 @@ export interface Settings {
 
 const endpoint = (option: string, text: string): Endpoint => {
   if (typeof text !== "string") return refuse(option, "expected a URL such as ldaps://host:636")
-  // The text is not quoted here, as it may hold a password.
-  if (text.includes("@")) refuse(option, "a URL takes no credentials; use `bindDn` and `password`")
+  // A password may stand before an @ or in the query, so neither is ever quoted.
+  if (/^[^/]*\/\/[^/]*@|^[^=]*@/.test(text)) refuse(option, "a URL takes no credentials; use `bindDn` and `password`")
   const parsed = parseUrl(text)
-  return typeof parsed === "string" ? refuse(option, `in ${quote(text)}, ${parsed}`) : parsed
+  if (typeof parsed === "string") {
+    return refuse(option, text.includes("@") ? parsed : `in ${quote(text.split("?")[0])}, ${parsed}`)
+  }
+  const cure = "it may name only the server: give the DN as `base`, and a filter on who may log in as `loginFilter`"
+  const [, , , filter = "", ...extensions] = parsed.path.split("?")
+  if (!/^(?:\(?objectClass=\*\)?)?$/i.test(filter) || extensions.join("") !== "") refuse(option, cure)
+  if (/[^?]/.test(parsed.path)) warn({ text: `The path in \`${option}\` is ignored, as ${cure}.`, once: false })
+  return parsed
 }
 
 const endpoints = (url: ConnectionOptions["url"]): ReadonlyArray<Endpoint> => {
@@ -52,7 +62,26 @@ const endpoints = (url: ConnectionOptions["url"]): ReadonlyArray<Endpoint> => {
   return url.map((text, index) => endpoint(`url[${index}]`, text))
 }
 
-const referrals = ({ hosts, maxHops = 5 }: ReferralOptions): Settings["referrals"] => {
+const checkReferralKeys = optionKeys<ReferralOptions>(
+  "followReferrals.",
+  { hosts: true, maxHops: true },
+  { synonyms: { maxHops: ["hops", "hopLimit", "referralHopLimit"] } }
+)
+
+const checkPoolKeys = optionKeys<PoolOptions>(
+  "pool.",
+  { max: true, maxInFlight: true, idleTimeout: true, maxLifetime: true },
+  {
+    synonyms: {
+      max: ["size", "maxSize", "poolSize", "maxConnections", "connectionLimit"],
+      idleTimeout: ["idleTimeoutMs", "idleTimeoutMillis", "idle"],
+      maxLifetime: ["lifetime", "maxAge", "timeToLive", "ttl", "maxLifetimeSeconds"]
+    }
+  }
+)
+
+const referrals = (given: ReferralOptions): Settings["referrals"] => {
+  const { hosts, maxHops = 5 } = typeof given === "object" ? checkReferralKeys(given) : given
   if (!Array.isArray(hosts)) refuse("followReferrals.hosts", "expected the list of hosts that may be followed")
   const listed = hosts.map((text, index) => {
     const { host, port } = endpoint(`followReferrals.hosts[${index}]`, text)
@@ -71,40 +100,54 @@ const retry = (schedule: ConnectionOptions["retry"]): Settings["retry"] => {
   return Schedule.isSchedule(schedule) ? schedule : refuse("retry", "expected a Schedule")
 }
 
-/** Throws InvalidConfig or InvalidDn. */
+const poolSettings = (pool: PoolOptions): PoolSettings => ({
+  max: integer("pool.max", pool.max ?? 4, 1),
+  // OpenLDAP drops an anonymous connection that has more than 100 requests waiting.
+  maxInFlight: integer("pool.maxInFlight", pool.maxInFlight ?? 64, 1),
+  idleTimeout: millis("pool.idleTimeout", pool.idleTimeout ?? "2 minutes"),
+  maxLifetime: millis("pool.maxLifetime", pool.maxLifetime ?? "30 minutes")
+})
+
+const choice = (option: string, value: boolean | undefined): boolean | undefined =>
+  value === undefined ? undefined : flag(option, value)
+
+/** Throws InvalidConfig. The keys have been checked by the layer, which knows which others may stand beside them. */
 export const toSettings = (options: ConnectionOptions): Settings => {
-  refuseMisspelled(options, ["url", "bindDn", "password", "sasl", "startTls", "tls", "caPath", "connectTimeout"])
-  const { pool = {}, keepAlive = 60_000, localAddress, tls } = options
+  const { keepAlive = 60_000, localAddress, tls, caPath } = options
   if (localAddress !== undefined && isIP(localAddress) === 0) refuse("localAddress", "expected an IP address")
   if (tls !== undefined && (typeof tls !== "object" || tls === null)) {
     refuse("tls", "expected Node's TLS options; an ldaps:// URL or `startTls` turns TLS on")
   }
-  return {
+  const settings: Settings = {
     endpoints: endpoints(options.url),
     roundRobin: oneOf("strategy", options.strategy ?? "failover", ["failover", "roundRobin"]) === "roundRobin",
-    credentials: checkCredentials(options),
     anonymousBindOptional: "loginTemplate" in options && options.loginTemplate !== undefined,
     startTls: flag("startTls", options.startTls),
     tls,
-    caPath: options.caPath,
+    caPath,
     connectTimeout: millis("connectTimeout", options.connectTimeout ?? 10_000),
     timeout: millis("timeout", options.timeout ?? 30_000),
     keepAlive: keepAlive === false ? false : millis("keepAlive", keepAlive),
     localAddress,
     family: options.family === undefined ? undefined : oneOf("family", options.family, [4, 6]),
-    pool: {
-      max: integer("pool.max", pool.max ?? 4, 1),
-      // OpenLDAP drops an anonymous connection that has more than 100 requests waiting.
-      maxInFlight: integer("pool.maxInFlight", pool.maxInFlight ?? 64, 1),
-      idleTimeout: millis("pool.idleTimeout", pool.idleTimeout ?? "2 minutes"),
-      maxLifetime: millis("pool.maxLifetime", pool.maxLifetime ?? "30 minutes")
-    },
+    pool: poolSettings(checkPoolKeys(options.pool)),
     retry: retry(options.retry),
     referrals: options.followReferrals ? referrals(options.followReferrals) : undefined,
+    passwordPolicy: choice("passwordPolicy", options.passwordPolicy),
+    reuseLoginConnections: choice("reuseLoginConnections", options.reuseLoginConnections),
     maxMessageSize: integer("maxMessageSize", options.maxMessageSize ?? 256 * 2 ** 20, 1),
     maxFilterDepth: integer("maxFilterDepth", options.maxFilterDepth ?? defaultMaxDepth, 1, deepestFilter),
     spanDetails: flag("spanDetails", options.spanDetails)
   }
+  if (
+    (tls ?? caPath) !== undefined &&
+    !settings.startTls &&
+    settings.endpoints.every(({ scheme }) => scheme === "ldap")
+  ) {
+    const text = "TLS options were given, but the connection is not encrypted: use ldaps:// or `startTls: true`."
+    warn({ text, once: false })
+  }
+  return settings
 }
 
 export const usesTls = ({ startTls }: Settings, { scheme }: Endpoint): boolean =>

@@ -1,89 +1,69 @@
-import * as Effect from "effect/Effect"
-import type { Attempt } from "../errors/attempt.js"
-import { errorForResult, type ResultErrorOf } from "../errors/byOperation.js"
-import type { ConfidentialityRequired } from "../errors/results.js"
+import type { Operation } from "../errors/attempt.js"
+import { errorForResult } from "../errors/byOperation.js"
+import { resultTable } from "../errors/resultTable.js"
 import { OutcomeUnknown } from "../errors/transport.js"
 import type { Result } from "../protocol/replies.js"
-import type { Request } from "../protocol/requests.js"
-import type { SendError } from "../services/errors.js"
-import type { Settings } from "./settings.js"
-import { afterNotifying } from "./callbacks.js"
-import { observe } from "./telemetry.js"
-import type { Claim } from "./pool/connection.js"
-import type { Pool } from "./pool/pool.js"
+import type { RequestMessage } from "../protocol/requests.js"
+import type { ReadError } from "../services/errors.js"
+import { followable, referredRoute } from "./referrals.js"
+import { Request } from "./request.js"
 import { detailsOf } from "./resultDetails.js"
-import type { Call, CallOptions } from "./requestOptions.js"
-import { Conversation, type ConversationError } from "./request.js"
-import { converse } from "./binding.js"
-import { retrying } from "./operations/retry.js"
+import type { Failure, Subject } from "./telemetry.js"
 
-/** A read may be sent again. A write may not, and neither may a bind, which counts towards a lockout. */
-type Kind = "read" | "write" | "bind"
+/** An operation of one message and one result. Its own file says what to send, and what the result means. */
+export abstract class SingleRequest<A, E extends Failure> extends Request<A, E> {
+  abstract readonly operation: Operation
+  /** A referral may give another. */
+  abstract dn: string | undefined
+  /** A write is never sent twice, and its outcome is unknown if it gets no answer. */
+  protected abstract readonly isWrite: boolean
 
-type ErrorOf<K extends Kind> = K extends "write"
-  ? SendError | ConfidentialityRequired | OutcomeUnknown
-  : ConversationError
+  protected abstract message(): RequestMessage
+  /** Ends the request, by `succeed` or `refused`. */
+  protected abstract read(result: Result): void
 
-/** One request, and what its result means. */
-interface Exchange<K extends Kind, A, E> {
-  readonly kind: K
-  readonly attempt: Attempt
-  readonly request: Request
-  readonly interpret: (result: Result) => Effect.Effect<A, E>
-}
+  /** What a server might quote in its refusal. */
+  protected secrets(): ReadonlyArray<string> {
+    return []
+  }
 
-class SingleRequest extends Conversation {
-  readonly lease = "none"
-  readonly prefer: Claim["prefer"]
+  protected get subject(): Subject {
+    return { operation: this.operation, dn: this.dn }
+  }
 
-  constructor(
-    call: Call,
-    private readonly kind: Kind,
-    private readonly request: Request,
-    private readonly resume: (outcome: Effect.Effect<Result, ConversationError | OutcomeUnknown>) => void
-  ) {
-    super(call)
-    this.prefer = kind === "write" ? "writer" : undefined
+  protected override get mayRepeat(): boolean {
+    return !this.isWrite
+  }
+
+  override start(): void {
+    this.toWriter = this.isWrite
+    super.start()
   }
 
   protected begin(): void {
-    this.send(this.request, this.call.options.controls)
+    this.send(this.message(), this.options.controls)
   }
 
   protected answered(result: Result): void {
-    this.stop()
-    this.resume(Effect.succeed(result))
+    const mayFollow =
+      result.code === resultTable.Referral.code && this.operation !== "extended" && this.operation !== "bind"
+    const targets = mayFollow ? followable(this.route, result.referrals) : []
+    if (targets.length === 0) return this.read(result)
+    const referral = errorForResult(detailsOf(this.subject, result, this.secrets()))
+    this.dn = targets[0].dn || this.dn
+    this.follow(referredRoute(this.route, targets, this.caller), referral)
   }
 
-  protected failed(error: ConversationError): void {
-    const unanswered =
+  /** Ends with the error that the result stands for. */
+  protected refused(result: Result): void {
+    this.end(errorForResult(detailsOf(this.subject, result, this.secrets())))
+  }
+
+  protected override unanswered(error: ReadError): Failure {
+    const isUnanswered =
       error._tag === "ConnectionLost" || error._tag === "OperationTimeout" || error._tag === "ProtocolViolation"
-    const { operation, dn } = this.call.observation.subject
-    const unknown = this.kind === "write" && this.reachedServer && unanswered
-    this.resume(Effect.fail(unknown ? new OutcomeUnknown({ operation, dn, cause: error }) : error))
+    return this.isWrite && this.reachedServer && isUnanswered
+      ? new OutcomeUnknown({ ...this.subject, cause: error })
+      : error
   }
 }
-
-export const exchange = <K extends Kind, A, E extends { readonly _tag: string; readonly message: string }>(
-  settings: Settings,
-  pool: Pool,
-  options: CallOptions,
-  { kind, attempt, request, interpret }: Exchange<K, A, E>
-): Effect.Effect<A, E | ErrorOf<K>> =>
-  observe(settings, attempt, (observation) => {
-    const call: Call = { pool, options, observation, since: observation.startedAt }
-    const once = converse<Result, ConversationError | OutcomeUnknown>(
-      call,
-      (resume) => new SingleRequest(call, kind, request, resume)
-    )
-    const answer = retrying(settings, call, once, (error) => kind === "read" || error._tag !== "ConnectionLost")
-    return Effect.flatMap(answer as Effect.Effect<Result, ErrorOf<K>>, (result) =>
-      afterNotifying(options.onControls, result.controls, interpret(result))
-    )
-  })
-
-/** The usual meaning of a result: code 0 is success, and any other is the operation's error. */
-export const successOf =
-  <A extends Attempt>(attempt: A, secrets?: () => ReadonlyArray<string>) =>
-  (result: Result): Effect.Effect<Result, ResultErrorOf<A["operation"]>> =>
-    result.code === 0 ? Effect.succeed(result) : Effect.fail(errorForResult(detailsOf(attempt, result, secrets?.())))

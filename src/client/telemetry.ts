@@ -1,42 +1,69 @@
-import * as Cause from "effect/Cause"
-import * as Effect from "effect/Effect"
+// The spans and metrics of operations. Attribute names follow OpenTelemetry's database conventions.
 import * as Exit from "effect/Exit"
-
-import * as Option from "effect/Option"
-import type * as Scope from "effect/Scope"
+import * as Metric from "effect/Metric"
+import * as MetricBoundaries from "effect/MetricBoundaries"
+import * as MetricKey from "effect/MetricKey"
 import type * as Tracer from "effect/Tracer"
-import type { Attempt } from "../errors/attempt.js"
+import type { Attempt, Operation } from "../errors/attempt.js"
 import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import type { Endpoint } from "../protocol/url.js"
-import type { Settings } from "./settings.js"
-import { durationOf } from "./durationMetric.js"
-import { forgetful } from "./forgetful.js"
-import * as LdapMetrics from "./LdapMetrics.js"
-import { type Trace, traceOf } from "./trace.js"
 
+export const durationKey: MetricKey.MetricKey.Histogram = MetricKey.histogram(
+  "ldap_operation_duration_milliseconds",
+  MetricBoundaries.exponential({ start: 0.25, factor: 2, count: 20 }),
+  "How long LDAP operations take"
+)
+
+export const errorCounts: Metric.Metric.Frequency<string> = Metric.frequency("ldap_errors", {
+  description: "Failed LDAP operations, by error tag"
+})
+
+export const inFlightGauge: Metric.Metric.Gauge<number> = Metric.gauge("ldap_requests_in_flight", {
+  description: "LDAP operations that hold a place on a connection"
+})
+
+export const connectionsGauge: Metric.Metric.Gauge<number> = Metric.gauge("ldap_pool_connections", {
+  description: "Open LDAP connections"
+})
+
+const noLabels: ReadonlyArray<never> = []
+
+export const countInFlight = (change: number): void => inFlightGauge.unsafeModify(change, noLabels)
+
+export const countConnections = (change: number): void => connectionsGauge.unsafeModify(change, noLabels)
+
+const durations: Partial<Record<Operation, Metric.Metric.Histogram<number>>> = {}
+
+/** From a tagged key, because `Metric.tagged` looks its metric up in the registry at every update. */
+const durationOf = (operation: Operation): Metric.Metric.Histogram<number> =>
+  (durations[operation] ??= Metric.fromMetricKey(MetricKey.tagged(durationKey, "operation", operation)))
+
+/** What an operation is about. */
 export interface Subject extends Attempt {
-  readonly filter?: Filter
+  readonly filter?: Filter | undefined
 }
 
-interface Tagged {
+/** Any of our errors. */
+export interface Failure {
   readonly _tag: string
   readonly message: string
   readonly code?: unknown
 }
 
-/** The span, metrics and trace log of one operation. Attribute names follow OpenTelemetry's database conventions. */
+/** One operation, as the tracer and the metrics see it. */
 export class Observation {
   readonly startedAt = performance.now()
-  /** What to stop when the operation ends, as it may have been interrupted. */
-  underWay: { readonly stop: () => void } | undefined
+  private readonly operation: Operation
 
   constructor(
-    readonly subject: Subject,
-    readonly trace: Trace,
-    private readonly span: Tracer.Span,
+    subject: Subject,
+    /** Undefined where no tracer would see it. */
+    private readonly span: Tracer.Span | undefined,
     private readonly details: boolean
   ) {
+    this.operation = subject.operation
+    if (span === undefined) return
     span.attribute("db.system.name", "ldap")
     span.attribute("db.operation.name", subject.operation)
     if (details && subject.dn !== undefined) span.attribute("ldap.dn", subject.dn)
@@ -44,68 +71,22 @@ export class Observation {
   }
 
   reached({ host, port }: Endpoint): void {
-    this.span.attribute("server.address", host)
-    this.span.attribute("server.port", port)
+    this.span?.attribute("server.address", host)
+    this.span?.attribute("server.port", port)
   }
 
   /** A tracer is given the exit whole, so it gets one without the entries, and without DNs unless they were asked for. */
-  end(cause?: Cause.Cause<Tagged>): void {
+  end(error: Failure | undefined, exit: Exit.Exit<void, unknown> = Exit.void): void {
     const { span } = this
-    this.underWay?.stop()
     const elapsed = performance.now() - this.startedAt
-    durationOf(this.subject.operation).unsafeUpdate(elapsed, [])
+    durationOf(this.operation).unsafeUpdate(elapsed, noLabels)
+    if (error) errorCounts.unsafeUpdate(error._tag, noLabels)
+    if (span === undefined) return
     const { startTime } = span.status
     const endTime = startTime === 0n ? 0n : startTime + BigInt(Math.round(elapsed * 1e6))
-    if (cause === undefined) return span.end(endTime, Exit.void)
-    const error = Option.getOrUndefined(Cause.failureOption(cause))
-    if (error === undefined) return span.end(endTime, Exit.failCause(cause))
-    LdapMetrics.errors.unsafeUpdate(error._tag, [])
+    if (error === undefined) return span.end(endTime, exit)
     span.attribute("error.type", error._tag)
     if (typeof error.code === "number") span.attribute("db.response.status_code", String(error.code))
     span.end(endTime, Exit.fail({ _tag: error._tag, message: this.details ? error.message : error._tag }))
   }
 }
-
-const spanOptions: Tracer.SpanOptions = { kind: "client", captureStackTrace: false }
-
-const begin = (settings: Settings, subject: Subject): Effect.Effect<Observation> =>
-  Effect.withFiberRuntime((fiber) =>
-    Effect.map(
-      Effect.makeSpan(`ldap.${subject.operation}`, spanOptions),
-      (span) => new Observation(subject, traceOf(fiber), span, settings.spanDetails)
-    )
-  )
-
-export const observe = <A, E extends Tagged>(
-  settings: Settings,
-  subject: Subject,
-  run: (observation: Observation) => Effect.Effect<A, E>
-): Effect.Effect<A, E> => {
-  const observed = (restore: (effect: Effect.Effect<A, E>) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
-    Effect.flatMap(begin(settings, subject), (observation) =>
-      Effect.matchCauseEffect(restore(Effect.suspend(forgetful<void, Effect.Effect<A, E>>(() => run(observation)))), {
-        onSuccess: (value) => {
-          observation.end()
-          return Exit.succeed(value)
-        },
-        onFailure: (cause) => {
-          observation.end(cause)
-          return Exit.failCause(cause)
-        }
-      })
-    )
-  return Effect.suspend(() => Effect.uninterruptibleMask(forgetful(observed)))
-}
-
-/** For a Stream, whose failure is `failure()` since its scope does not always see it. */
-export const observeScope = (
-  settings: Settings,
-  subject: Subject,
-  failure: () => Tagged | undefined
-): Effect.Effect<Observation, never, Scope.Scope> =>
-  Effect.acquireRelease(begin(settings, subject), (observation) =>
-    Effect.sync(() => {
-      const error = failure()
-      observation.end(error && Cause.fail(error))
-    })
-  )

@@ -1,114 +1,153 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
+import { clients } from "../client/client.js"
+import { passwordText } from "../client/connect/credentials.js"
+import { onRoute } from "../client/currentRoute.js"
+import { checkPassword } from "../client/operations/checkPassword.js"
+import { whoHasBound } from "../client/operations/extended.js"
 import { InvalidConfig } from "../errors/input.js"
 import { InvalidCredentials } from "../errors/results.js"
+import * as Dn from "../model/Dn.js"
+import { isExtendedDn } from "../model/dnSyntax.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { resolveFilter } from "../model/filter/input.js"
-import { reveal } from "../model/secrets.js"
+import { foldText } from "../model/value.js"
 import type { AuthenticateError, SearchError } from "../services/errors.js"
 import type { ExpressConfigService } from "../services/ExpressConfig.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 import type { ExpressSearchOptions, LdapExpressService } from "../services/LdapExpress.js"
+import { dnIn, findAccount, visible } from "./boundAccount.js"
 import { fillLoginTemplate, isAccountTemplate } from "./loginTemplate.js"
 import type { Searches } from "./search.js"
 
-const rejected = (): InvalidCredentials => new InvalidCredentials({ operation: "bind" })
+type Login = Effect.Effect<Entry, AuthenticateError>
+
+/** Asks the server who has bound. Unless it is `needed`, only a server that is known to tell is asked. */
+type WhoHasBound = (needed: boolean) => Effect.Effect<string | undefined, SearchError>
+
+const rejection = (): InvalidCredentials => new InvalidCredentials({ operation: "bind" })
+
+const rejected: Effect.Effect<never, InvalidCredentials> = Effect.failSync(rejection)
 
 /** The error carries no DN: that would show that the user exists, or with a template, what was typed. */
 const nameless = (error: AuthenticateError): AuthenticateError => {
   if (error._tag === "InvalidCredentials") return new InvalidCredentials({ ...error, dn: "", matchedDn: "" })
   // The entry has no password, or the login is one that its attribute cannot hold.
-  return error._tag === "InappropriateAuthentication" || error._tag === "InvalidDNSyntax" ? rejected() : error
+  return error._tag === "InappropriateAuthentication" || error._tag === "InvalidDNSyntax" ? rejection() : error
 }
 
-/** Each login by template has a connection to itself, so only so many run at once. */
-const mostTemplateLogins = 4
+/** Far above any real one, and far below the request on which a server hangs up. */
+const longest = { login: 2048, password: 32_768 }
 
-const isText = (value: unknown): value is string => typeof value === "string" && value !== "" && value.isWellFormed()
+const isText = (value: unknown, most: number): value is string =>
+  typeof value === "string" && value.length <= most && value !== "" && value.isWellFormed()
 
 export const makeAuthenticate = (
   connection: LdapConnectionService,
   config: ExpressConfigService,
-  findOne: Searches["findOne"]
+  { findOne, get }: Searches
 ): LdapExpressService["authenticate"] => {
   const { loginAttributes = config.searchAttributes, loginFilter, loginTemplate } = config
+  const client = clients.get(connection)
 
-  const templateLogins = Effect.unsafeMakeSemaphore(mostTemplateLogins)
-
+  /** The one entry that matches, and may log in. */
   const findUser = (
     filter: Filter.Filter,
     options?: ExpressSearchOptions
-  ): Effect.Effect<Option.Option<Entry>, SearchError> => {
-    const whole =
-      loginFilter === undefined
-        ? Effect.succeed(filter)
-        : Effect.map(resolveFilter(loginFilter), (more) => Filter.and(filter, more))
-    return Effect.flatMap(whole, (filter) => findOne({ ...options, filter })).pipe(
+  ): Effect.Effect<ReadonlyArray<Entry>, SearchError> =>
+    Effect.suspend(() => {
+      const also = loginFilter === undefined ? undefined : resolveFilter(loginFilter)
+      if (also?._tag === "Left") return Effect.fail(also.left)
+      return findOne({ ...options, filter: also ? Filter.and(filter, also.right) : filter })
+    }).pipe(
+      Effect.map(Option.toArray),
       Effect.catchTag("TooManyResults", ({ dns }) =>
-        Effect.as(
-          Effect.logWarning(`A login was refused, as it matches several entries: ${dns.join("; ")}`),
-          Option.none()
-        )
+        Effect.as(Effect.logWarning(`A login was refused, as it matches several entries: ${dns.join("; ")}`), [])
       )
     )
-  }
 
-  const bySearch = (login: string, password: string): Effect.Effect<Entry, AuthenticateError> => {
+  const bySearch = (login: string, password: string): Login => {
     if (loginAttributes.length === 0) {
-      return new InvalidConfig({
-        option: "loginAttributes",
-        reason: "set it, `searchAttributes` or `loginTemplate` to log in"
-      })
+      const reason = "set it, `searchAttributes` or `loginTemplate` to log in"
+      return Effect.fail(new InvalidConfig({ option: "loginAttributes", reason }))
     }
-    return Effect.flatMap(findUser(Filter.or(...loginAttributes.map((name) => Filter.equal(name, login)))), (user) =>
-      Option.isNone(user)
-        ? rejected()
-        : Effect.mapBoth(connection.checkPassword(user.value.dn, password), {
-            onFailure: nameless,
-            onSuccess: () => user.value
-          })
+    return Effect.flatMap(
+      findUser(Filter.or(...loginAttributes.map((name) => Filter.equal(name, login)))),
+      ([user]) => {
+        if (user === undefined) return rejected
+        const bind = client
+          ? checkPassword(client.home, user.dn, password, undefined, user)
+          : connection.checkPassword(user.dn, password)
+        return Effect.mapBoth(bind, { onFailure: nameless, onSuccess: () => user })
+      }
     )
   }
 
-  const ownEntry = (
-    template: string,
-    login: string,
-    bindDn: string
-  ): Effect.Effect<Option.Option<Entry>, SearchError> => {
-    // Active Directory looks for an explicit principal name before it tries the account name.
-    if (isAccountTemplate(template)) {
-      return Effect.flatMap(findUser(Filter.equal("userPrincipalName", bindDn)), (user) =>
-        Option.isSome(user) ? Effect.succeed(user) : findUser(Filter.equal("sAMAccountName", login))
-      )
-    }
-    // A user who may not read their own entry has still proved who they are, unless a filter had to be met.
-    const unread = loginFilter === undefined ? Option.some(new EntryValue(bindDn, [], "server")) : Option.none()
-    return findUser(Filter.present("objectClass"), { base: bindDn, scope: "base" }).pipe(
-      Effect.catchTags({ NoSuchObject: () => Effect.succeedNone, InsufficientAccessRights: () => Effect.succeedNone }),
-      Effect.map(Option.orElse(() => unread))
-    )
-  }
+  const read = (dn: string): Effect.Effect<ReadonlyArray<Entry>, SearchError> =>
+    visible(findUser(Filter.present("objectClass"), { base: dn, scope: "base" }))
 
-  const byTemplate = (template: string, login: string, password: string): Effect.Effect<Entry, AuthenticateError> => {
-    const bindDn = fillLoginTemplate(template, login)
-    if (bindDn === undefined) return rejected()
-    return connection
-      .runAs({ bindDn, password: Redacted.make(password) }, ownEntry(template, login, bindDn))
-      .pipe(
-        templateLogins.withPermits(1),
-        Effect.mapError(nameless),
-        Effect.flatMap(
-          Option.match({ onNone: (): Effect.Effect<Entry, InvalidCredentials> => rejected(), onSome: Effect.succeed })
+  /** A user who may not read their own entry has still proved who they are, unless a filter had to be met. */
+  const unread = (dn: string): Login =>
+    loginFilter === undefined ? Effect.succeed(new EntryValue(dn, [], "server")) : rejected
+
+  const entryByDn = (login: string, bindDn: string, whoHasBound: WhoHasBound): Login =>
+    Effect.gen(function* () {
+      const told = yield* whoHasBound(false)
+      if (told === "") return yield* rejected
+      const [entry] = yield* read(dnIn(told) ?? bindDn)
+      if (entry || loginFilter !== undefined) return entry ?? (yield* rejected)
+      const dn = dnIn(told ?? (yield* whoHasBound(true)))
+      // As it was typed, one account could pass for several people. Only one spelling of a login is its folded form.
+      if (dn !== undefined || login === foldText(login)) return yield* unread(dn ?? bindDn)
+      const reason =
+        "the password is right, but the server gives neither the user's entry nor its name; let users read their own entries"
+      return yield* Effect.fail(new InvalidConfig({ option: "loginTemplate", reason }))
+    })
+
+  const entryByAccountName = (bindName: string, whoHasBound: WhoHasBound): Login =>
+    Effect.gen(function* () {
+      const told = yield* whoHasBound(true)
+      if (told === "") return yield* rejected
+      const top = isExtendedDn(config.base)
+        ? Option.getOrUndefined(yield* get(config.base, { attributes: [] }))?.dn
+        : undefined
+      const base = top ?? config.base
+      const dn = dnIn(told) ?? (yield* findAccount(connection, base, bindName, told))
+      if (dn === undefined)
+        yield* Effect.logWarning(
+          "A login was refused, as no one entry under `base` is that of the account which bound."
         )
-      )
+      if (dn === undefined || !Dn.isWithin(dn, base)) return yield* rejected
+      const [entry] = yield* read(dn)
+      return entry ?? (yield* unread(dn))
+    })
+
+  const byTemplate = (template: string, login: string, password: string): Login => {
+    const bindDn = fillLoginTemplate(template, login)
+    if (bindDn === undefined) return rejected
+    const credentials = { bindDn, password: Redacted.make(password) }
+    const ownEntry = (ask: WhoHasBound): Login =>
+      isAccountTemplate(template) ? entryByAccountName(bindDn, ask) : entryByDn(login, bindDn, ask)
+    const askService: WhoHasBound = () => Effect.orElseSucceed(connection.whoAmI, () => undefined)
+    return Effect.mapError(
+      client
+        ? client.logIn(credentials, (route) =>
+            onRoute(
+              route,
+              ownEntry((needed) => whoHasBound(route, needed))
+            )
+          )
+        : connection.runAs(credentials, ownEntry(askService)),
+      nameless
+    )
   }
 
   return (login, secret) =>
     Effect.suspend(() => {
-      const password = reveal(secret)
-      if (!isText(login) || !isText(password)) return rejected()
+      const password = passwordText(secret)
+      if (!isText(login, longest.login) || login.trim() === "" || !isText(password, longest.password)) return rejected
       return loginTemplate === undefined ? bySearch(login, password) : byTemplate(loginTemplate, login, password)
     })
 }

@@ -1,15 +1,7 @@
 import { checkDn } from "../model/checks.js"
 import { resolveFilter } from "../model/filter/input.js"
 import type { ExpressConfigService, ExpressOptions } from "../services/ExpressConfig.js"
-import {
-  attributeNames,
-  attributeSelectors,
-  oneOf,
-  orRaise,
-  raise,
-  refuse,
-  refuseMisspelled
-} from "../model/validate.js"
+import { attributeNames, attributeSelectors, oneOf, orRaise, raise, refuse } from "../model/validate.js"
 import { checkLoginTemplate } from "./loginTemplate.js"
 
 export const searchOperators = ["or", "and"] as const
@@ -17,7 +9,6 @@ export const searchMatches = ["approx", "substring", "exact"] as const
 
 /** Throws InvalidConfig, InvalidDn or InvalidFilter. */
 export const toExpressConfig = (options: ExpressOptions): ExpressConfigService => {
-  refuseMisspelled(options, ["base", "searchAttributes", "sortBy", "loginAttributes", "loginFilter", "loginTemplate"])
   const { base, loginAttributes, loginFilter, loginTemplate } = options
   if (typeof base !== "string") refuse("base", "it is required, as the DN at which searches start")
   raise(checkDn(base))

@@ -1,6 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import { queuedWrites, subtreeAfter } from "../batch/queuedWrites.js"
 import { InvalidDn } from "../errors/input.js"
+import { NoSuchObject } from "../errors/results.js"
 import * as Control from "../model/Control.js"
 import * as Dn from "../model/Dn.js"
 import { Oid } from "../model/oids.js"
@@ -27,31 +29,46 @@ export const deleteTree = (
       .delete(dn, { controls: [Control.treeDelete] })
       .pipe(Effect.retry({ while: ({ _tag }) => _tag === "AdminLimitExceeded", times: mostRounds }), Effect.asVoid)
 
-  const list = (base: string, scope: "sub" | "one") =>
-    connection.search({ base, scope, attributes: [], controls, consistent: true }).pipe(
-      Effect.map(({ entries }) => ({ entries, whole: true })),
+  const list = (base: string, scope: "sub" | "one"): Effect.Effect<ReadonlyArray<string>, SearchError> =>
+    Effect.map(connection.search({ base, scope, attributes: [], controls, consistent: true }), ({ entries }) =>
+      entries.map(({ dn }) => dn)
+    )
+
+  const listSome = (base: string, scope: "sub" | "one") =>
+    list(base, scope).pipe(
+      Effect.map((dns) => ({ dns, whole: true })),
       Effect.catchTag("SizeLimitExceeded", (error) =>
-        // Going round by round needs the deletes to show, which in a transaction they do not.
-        Effect.flatMap(connection.inTransaction, (inside) =>
-          inside || error.entries.length === 0 ? error : Effect.succeed({ entries: error.entries, whole: false })
-        )
+        error.entries.length === 0
+          ? Effect.fail(error)
+          : Effect.succeed({ dns: error.entries.map(({ dn }) => dn), whole: false })
       )
     )
 
+  const deleteAll = (top: string, dns: ReadonlyArray<string>): Deleted =>
+    Effect.flatMap(deleteMany(dns.length > 0 ? dns : [top], { controls }), ({ failures }) => {
+      // A parent fails because its child did, so the deepest failure is the cause.
+      const [first] = failures.toSorted((a, b) => Dn.depth(b.item) - Dn.depth(a.item))
+      return first
+        ? Effect.fail((first.error._tag === "NotAttempted" ? first.error.cause : first.error) as DeleteError)
+        : Effect.void
+    })
+
   const leafByLeaf = (dn: string): Deleted =>
     Effect.gen(function* () {
-      const tree = yield* list(dn, "sub")
-      if (tree.whole) {
-        const { failures } = yield* deleteMany<Target>(tree.entries.length > 0 ? tree.entries : [dn], { controls })
-        // A parent fails because its child did, so the deepest failure is the cause.
-        const [first] = failures.toSorted((a, b) => Dn.depth(dnOf(b.item)) - Dn.depth(dnOf(a.item)))
-        if (first) return yield* (first.error._tag === "NotAttempted" ? first.error.cause : first.error) as DeleteError
-        return
+      const queued = yield* queuedWrites(connection)
+      // Going round by round needs the deletes to show, which in a transaction they do not.
+      if (queued) {
+        const listIfThere = (base: string) =>
+          Effect.catchTag(list(base, "sub"), "NoSuchObject", () => Effect.succeed([]))
+        const dns = yield* subtreeAfter(queued, dn, listIfThere)
+        return yield* dns.length > 0 ? deleteAll(dn, dns) : Effect.fail(new NoSuchObject({ operation: "search", dn }))
       }
+      const tree = yield* listSome(dn, "sub")
+      if (tree.whole) return yield* deleteAll(dn, tree.dns)
       // The server's size limit hides part of the tree, so it goes child by child, in as many rounds as that takes.
       for (let whole = false; !whole;) {
-        const children = yield* list(dn, "one")
-        yield* Effect.forEach(children.entries, (child) => leafByLeaf(child.dn), { discard: true })
+        const children = yield* listSome(dn, "one")
+        yield* Effect.forEach(children.dns, leafByLeaf, { discard: true })
         whole = children.whole
       }
       yield* connection.delete(dn, { controls })
@@ -60,7 +77,7 @@ export const deleteTree = (
   return validating<InvalidDn>()(() => {
     const dn = dnOf(target)
     if (Dn.depth(dn) === 0)
-      return new InvalidDn({ input: dn, position: 0, reason: "expected the top of the tree to delete" })
+      return Effect.fail(new InvalidDn({ input: dn, position: 0, reason: "expected the top of the tree to delete" }))
     return Effect.flatMap(Effect.option(connection.rootDse), (root) =>
       Option.exists(root, ({ supports }) => supports(Oid.treeDelete)) ? byControl(dn) : leafByLeaf(dn)
     )

@@ -1,14 +1,12 @@
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
-import * as Option from "effect/Option"
+import { entryAfter, newDnOf, queuedWrites } from "../batch/queuedWrites.js"
 import type { InvalidDn } from "../errors/input.js"
 import { NoSuchObject } from "../errors/results.js"
 import { type Attribute, sameName } from "../model/attribute.js"
 import { checkRdn } from "../model/checks.js"
-import * as Dn from "../model/Dn.js"
 import { shortName } from "../model/dnKey.js"
 import { isExtendedDn } from "../model/dnSyntax.js"
-import { applyEdit } from "../model/edits.js"
+import { rdnOf, renamedAttributes, withRdnValues } from "../model/edits.js"
 import type * as Entry from "../model/Entry.js"
 import { EntryValue, internals } from "../model/entryValue.js"
 import { userAttributes } from "../model/operational.js"
@@ -18,23 +16,6 @@ import type { LdapConnectionService } from "../services/LdapConnection.js"
 import type { LdapExpressService, Target } from "../services/LdapExpress.js"
 import { dnOf, validating } from "../model/validate.js"
 import type { Searches } from "./search.js"
-
-const rdnOf = (dn: string): Dn.Rdn => Either.getOrUndefined(Dn.parse(dn))?.rdns[0] ?? []
-
-const withRdnValues = (
-  attributes: ReadonlyArray<Attribute>,
-  dropped: Dn.Rdn,
-  added: Dn.Rdn
-): ReadonlyArray<Attribute> => {
-  const edit =
-    (operation: "add" | "delete") =>
-    (held: ReadonlyArray<Attribute>, { attribute, value }: Dn.RdnPart): ReadonlyArray<Attribute> => {
-      const spelled = held.find(({ name }) => shortName(name) === shortName(attribute))?.name ?? attribute
-      return applyEdit(held, { operation, attribute: spelled, values: [value] })
-    }
-  // The new value may be there already, in another case.
-  return added.reduce(edit("add"), [...dropped, ...added].reduce(edit("delete"), attributes))
-}
 
 const uniqueInDomain = ["sAMAccountName", "userPrincipalName", "servicePrincipalName"]
 
@@ -46,11 +27,6 @@ const copiedAttributes = (entry: Entry.Entry): ReadonlyArray<Attribute> => {
   return userAttributes(entry).filter(
     ({ name }) => !uniqueInDomain.some((unique) => sameName(unique, name) && isInherited(name))
   )
-}
-
-const newDn = (dn: string, newRdn: string, newParent: string | undefined): string => {
-  const parent = newParent ?? Option.getOrElse(Dn.parent(dn), () => "")
-  return parent === "" ? newRdn : `${newRdn},${parent}`
 }
 
 const withEditsOf = (target: Target, entry: Entry.Entry): Entry.Entry =>
@@ -94,8 +70,8 @@ export const makeRelocations = (
       const [dn, newParent] = yield* names(target, parentTarget)
       yield* connection.modifyDn(dn, newRdn, { newParent })
       const known = typeof target === "string" ? [] : internals(target).original
-      const attributes = withRdnValues(known, rdnOf(dn), rdnOf(newRdn))
-      const expected = new EntryValue(isExtendedDn(dn) ? dn : newDn(dn, newRdn, newParent), attributes, "server")
+      const attributes = renamedAttributes(known, dn, newRdn)
+      const expected = new EntryValue(isExtendedDn(dn) ? dn : newDnOf({ dn, newRdn, newParent }), attributes, "server")
       return withEditsOf(target, yield* readBack(target, expected))
     })
 
@@ -103,13 +79,19 @@ export const makeRelocations = (
   const source = (target: Target, dn: string): Effect.Effect<Entry.Entry, SearchError> =>
     typeof target !== "string" && internals(target).origin !== "server"
       ? Effect.succeed(target)
-      : Effect.flatMap(connection.search({ base: dn, scope: "base", consistent: true }), ({ entries: [entry] }) =>
-          entry ? Effect.succeed(withEditsOf(target, entry)) : new NoSuchObject({ operation: "search", dn })
+      : queuedWrites(connection).pipe(
+          Effect.flatMap((queued = []) => entryAfter(connection, queued, dn)),
+          Effect.flatMap((entry) =>
+            entry
+              ? Effect.succeed(withEditsOf(target, entry))
+              : Effect.fail(new NoSuchObject({ operation: "search", dn }))
+          )
         )
 
   const copy: LdapExpressService["copy"] = (target, newRdn, parentTarget) =>
     Effect.gen(function* () {
-      yield* checkRdn(newRdn) ?? Effect.void
+      const fault = checkRdn(newRdn)
+      if (fault) return yield* Effect.fail(fault)
       const [dn, newParent] = yield* names(target, parentTarget)
       const original = yield* source(target, dn)
       const added = rdnOf(newRdn)
@@ -118,7 +100,7 @@ export const makeRelocations = (
         added.some((part) => shortName(part.attribute) === shortName(old.attribute))
       )
       const attributes = withRdnValues(copiedAttributes(original), dropped, added)
-      const at = newDn(original.dn, newRdn, newParent)
+      const at = newDnOf({ dn: original.dn, newRdn, newParent })
       yield* connection.add(new EntryValue(at, attributes, "code"))
       return yield* readBack(target, new EntryValue(at, attributes, "server"))
     })

@@ -1,15 +1,18 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import { pageKeys, unsupportedInPages } from "../client/operations/searchPage.js"
+import { withoutIndex } from "../client/requestOptions.js"
 import type { InvalidConfig } from "../errors/input.js"
 import { TooManyResults } from "../errors/tooManyResults.js"
 import type { Entry } from "../model/Entry.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { validating } from "../model/validate.js"
 import type { SearchError } from "../services/errors.js"
 import type { ExpressConfigService } from "../services/ExpressConfig.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 import type { ExpressSearchOptions, LdapExpressService } from "../services/LdapExpress.js"
-import { validating } from "../model/validate.js"
-import { queryFilter, sortByOf, toOptions, withDefaults } from "./defaults.js"
+import { expressKeys, misnamings, queryFilter, sortByOf, toOptions, withDefaults } from "./searchOptions.js"
 import { sortEntries } from "./sort.js"
 
 export type Searches = Pick<
@@ -18,6 +21,30 @@ export type Searches = Pick<
 >
 
 const checked = validating<InvalidConfig>()
+
+/** The check of a function that sets some of a search's options itself. */
+const keysWithout = <O extends object = ExpressSearchOptions>(
+  name: string,
+  own: ReadonlyArray<string>,
+  unsupported = {}
+) =>
+  optionKeys<O>(name, Object.fromEntries(Object.entries(expressKeys).filter(([key]) => !own.includes(key))) as never, {
+    ...misnamings,
+    unsupported: { ...misnamings.unsupported, ...unsupported }
+  })
+
+const checkKeys = {
+  simpleSearch: keysWithout("simpleSearch", ["query", "filter"], { filter: "give it to `search` instead" }),
+  search: keysWithout("search", []),
+  searchStream: keysWithout("searchStream", []),
+  findOne: keysWithout("findOne", ["sizeLimit"]),
+  get: keysWithout("get", ["base", "scope"]),
+  searchPage: optionKeys<Parameters<Searches["searchPage"]>[0]>(
+    "searchPage",
+    { ...expressKeys, ...pageKeys },
+    { ...misnamings, unsupported: unsupportedInPages }
+  )
+}
 
 export const makeSearches = (connection: LdapConnectionService, config: ExpressConfigService): Searches => {
   const sorted = (options: ExpressSearchOptions): Effect.Effect<ReadonlyArray<Entry>, SearchError> => {
@@ -28,15 +55,18 @@ export const makeSearches = (connection: LdapConnectionService, config: ExpressC
   }
 
   return {
-    simpleSearch: (text, options = {}) =>
-      checked(() => sorted({ ...options, filter: queryFilter(config, options, text) })),
+    simpleSearch: (text, given) =>
+      checked(() => {
+        const options = checkKeys.simpleSearch(withoutIndex(given))
+        return sorted({ ...options, filter: queryFilter(config, options, text) })
+      }),
 
-    search: (given) => checked(() => sorted(toOptions(given))),
+    search: (given) => checked(() => sorted(toOptions(checkKeys.search, given))),
 
     searchStream: (given) =>
       Stream.unwrap(
         checked(() => {
-          const options = toOptions(given)
+          const options = toOptions(checkKeys.searchStream, given)
           return Effect.succeed(
             sortByOf(config, options).length > 0
               ? Stream.fromIterableEffect(sorted(options))
@@ -45,23 +75,34 @@ export const makeSearches = (connection: LdapConnectionService, config: ExpressC
         })
       ),
 
-    searchPage: ({ sortBy, page, pageSize, ...options }) =>
-      checked(() => connection.searchPage({ ...withDefaults(config, options), sortBy, page, pageSize })),
+    searchPage: (given) =>
+      checked(() => {
+        const { sortBy, page, pageSize, ...options } = checkKeys.searchPage(given)
+        return connection.searchPage({ ...withDefaults(config, options), sortBy, page, pageSize })
+      }),
 
     findOne: (given) =>
       checked(() => {
-        const options = withDefaults(config, { ...toOptions(given), sizeLimit: 2, pageSize: 0 })
+        const options = Object.assign(withDefaults(config, toOptions(checkKeys.findOne, given)), {
+          sizeLimit: 2,
+          pageSize: 0
+        })
         return Effect.flatMap(connection.search(options), ({ entries }) =>
           entries.length > 1
-            ? new TooManyResults({ base: options.base, dns: entries.map(({ dn }) => dn) })
+            ? Effect.fail(new TooManyResults({ base: options.base, dns: entries.map(({ dn }) => dn) }))
             : Effect.succeed(Option.fromNullable(entries[0]))
         )
       }),
 
-    get: (dn, options) =>
-      checked(() => connection.search({ ...withDefaults(config, { ...options, scope: "base" }), base: dn })).pipe(
-        Effect.map(({ entries }) => Option.fromNullable(entries[0])),
-        Effect.catchTag("NoSuchObject", () => Effect.succeedNone)
-      )
+    get: (dn, given) =>
+      checked(() => {
+        const options = withDefaults(config, checkKeys.get(withoutIndex(given)))
+        options.base = dn
+        options.scope = "base"
+        return Effect.matchEffect(connection.search(options), {
+          onSuccess: ({ entries }) => Effect.succeed(Option.fromNullable(entries[0])),
+          onFailure: (error) => (error._tag === "NoSuchObject" ? Effect.succeedNone : Effect.fail(error))
+        })
+      })
   }
 }

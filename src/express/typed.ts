@@ -4,6 +4,7 @@ import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
+import { toList } from "../batch/run.js"
 import { quote } from "../errors/attempt.js"
 import type { InvalidConfig, InvalidEntry, InvalidFilter } from "../errors/input.js"
 import type { DecodeFailed } from "../errors/schema.js"
@@ -20,12 +21,23 @@ import type { BatchResult } from "../services/batch.js"
 import type { GetError, SearchError } from "../services/errors.js"
 import type { ExpressSearchOptions, LdapExpressService } from "../services/LdapExpress.js"
 import type { TypedLdap, TypedSearchOptions } from "../services/typed.js"
-import { queryFilter, toOptions } from "./defaults.js"
+import { callback, withoutIndex } from "../client/requestOptions.js"
+import type { Filter } from "../model/Filter.js"
+import { optionKeys } from "../model/optionKeys.js"
+import { expressKeys, misnamings, queryFilter, toOptions, withDefaults } from "./searchOptions.js"
 import { orRaise, refuse, validating } from "../model/validate.js"
 
 type Entries = ReadonlyArray<Entry.Entry>
 
 const checked = validating<InvalidConfig | InvalidFilter>()
+
+type Given<M extends Model> = string | Filter | TypedSearchOptions<M> | undefined
+
+const { attributes: _attributes, extraAttributes: _extraAttributes, ...typedKeys } = expressKeys
+
+const checkKeys = optionKeys<
+  Omit<ExpressSearchOptions, "attributes" | "extraAttributes"> & { readonly onInvalid?: unknown }
+>("A model's search", { ...typedKeys, onInvalid: true }, misnamings)
 
 /** No batch will send this. It stands in for an item that did not encode, so `stopOnError` and `onProgress` count it. */
 const unsendable = ({ dn }: InvalidEntry): Entry.Entry => Entry.make(dn, { "": "" })
@@ -37,7 +49,7 @@ const encodedBatch = <A, E>(
   run: (entries: Entries) => Effect.Effect<BatchResult<Entry.Entry, E>>
 ): Effect.Effect<BatchResult<A, E | InvalidEntry>> =>
   Effect.suspend(() => {
-    const rows = (Predicate.isIterable(items) ? [...items] : [items as A]).map((item) => {
+    const rows = toList(items).map((item) => {
       const encoded = encode(item)
       const refusal = Either.isLeft(encoded) ? encoded.left : undefined
       return { item, refusal, entry: Either.getOrElse(encoded, unsendable) }
@@ -67,8 +79,9 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
       : refuse("sortBy", "expected an array of field names")
 
   /** Throws InvalidConfig and InvalidFilter. */
-  const untyped = (given: string | TypedSearchOptions<M> | undefined): ExpressSearchOptions => {
-    const options = toOptions(given)
+  const untyped = (given: Given<M>): ExpressSearchOptions => {
+    const { onInvalid, ...options } = checkKeys.pick(toOptions(checkKeys, given))
+    callback("onInvalid", onInvalid)
     const { filter, query, sortBy } = options
     const narrowing = Predicate.isNotNullable(filter)
       ? [orRaise(inAttributeTerms(model, filter))]
@@ -90,14 +103,14 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
   }
 
   /** The values, up to the first failure that the caller does not handle. */
-  const decodeAll = (entries: Entries, options: string | TypedSearchOptions<M> | undefined) =>
+  const decodeAll = (entries: Entries, options: Given<M>) =>
     Effect.gen(function* () {
-      const onInvalid = typeof options === "object" ? options.onInvalid : undefined
+      const onInvalid = typeof options === "object" && "onInvalid" in options ? options.onInvalid : undefined
       const values: Array<Type<M>> = []
       for (const entry of yield* asAsked(entries)) {
         const decoded = decodeEntry(model, entry)
         if (Either.isRight(decoded)) values.push(decoded.right)
-        else if (onInvalid === undefined) return { values, failure: decoded.left }
+        else if (!onInvalid) return { values, failure: decoded.left }
         else {
           const returned = onInvalid(decoded.left)
           if (Effect.isEffect(returned)) yield* returned as Effect.Effect<unknown>
@@ -106,8 +119,10 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
       return { values, failure: undefined }
     })
 
-  const decodeOrFail = (entries: Entries, options?: string | TypedSearchOptions<M>) =>
-    Effect.flatMap(decodeAll(entries, options), ({ failure, values }) => failure ?? Effect.succeed(values))
+  const decodeOrFail = (entries: Entries, options?: Given<M>) =>
+    Effect.flatMap(decodeAll(entries, options), ({ failure, values }) =>
+      failure ? Effect.fail(failure) : Effect.succeed(values)
+    )
 
   const decodeFirst = (entries: Entries) => Effect.map(decodeOrFail(entries), Option.fromIterable)
 
@@ -135,7 +150,10 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
       ),
 
     get: (dn, options) =>
-      checked(() => ldap.connection.search({ ...untyped(options), base: dn, scope: "base" })).pipe(
+      checked(() => {
+        const query = withDefaults(ldap.config, untyped(withoutIndex(options) ?? undefined))
+        return ldap.connection.search({ ...query, base: dn, scope: "base" })
+      }).pipe(
         Effect.map(({ entries }) => entries),
         Effect.catchTag("NoSuchObject", () => Effect.succeed([])),
         Effect.flatMap(decodeFirst)

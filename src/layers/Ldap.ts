@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
-import type { InvalidConfig, InvalidDn, InvalidFilter } from "../errors/input.js"
+import { InvalidConfig, type InvalidDn, type InvalidFilter } from "../errors/input.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ConnectError } from "../services/errors.js"
 import { ExpressConfig, type ExpressConfigService, type ExpressOptions } from "../services/ExpressConfig.js"
@@ -13,6 +13,7 @@ import { LdapConnection } from "../services/LdapConnection.js"
 import { LdapExpress, type LdapExpressService } from "../services/LdapExpress.js"
 import { makeConnection } from "./connection.js"
 import { environment } from "./environment.js"
+import { checkLayerKeys } from "./layerKeys.js"
 import { toExpressConfig } from "../express/config.js"
 import { makeExpress } from "../express/make.js"
 import { validating } from "../model/validate.js"
@@ -28,8 +29,11 @@ export type LayerError = ConnectError | InvalidFilter
 
 type OptionError = InvalidConfig | InvalidDn | InvalidFilter
 
-const expressConfig = (options: ExpressOptions): Effect.Effect<ExpressConfigService, OptionError> =>
-  validating<OptionError>()(() => Effect.succeed(toExpressConfig(options)))
+const expressConfig = (options: ExpressOptions, only?: "express"): Effect.Effect<ExpressConfigService, OptionError> =>
+  validating<OptionError>()(() => {
+    checkLayerKeys(options, only)
+    return Effect.succeed(toExpressConfig(options))
+  })
 
 /** Connects and binds, and gives an LdapExpress that lasts as long as the scope. Use it for a second directory. */
 export const make = (options: Options): Effect.Effect<LdapExpressService, LayerError, Scope.Scope> =>
@@ -49,7 +53,17 @@ export const layer = (options: Options): Layer.Layer<Services, LayerError> =>
 
 /** `layer`, with options from Config. The password is read again for each new connection, so it can be rotated. */
 export const layerConfig = (config: Config.Config.Wrap<Options>): Layer.Layer<Services, LayerError | ConfigError> => {
-  const whole = Config.unwrap(config)
+  // A value that is no Config would send `unwrap` into the characters of a string.
+  const whole = Effect.flatten(
+    Effect.try({
+      try: () => Config.unwrap(config),
+      catch: () =>
+        new InvalidConfig({
+          option: "config",
+          reason: "expected a Config, or an object of them; `layer` takes plain values"
+        })
+    })
+  )
   const latestPassword = Effect.flatMap(whole, ({ password = Redacted.make("") }) =>
     Effect.isEffect(password) ? password : Effect.succeed(password)
   )
@@ -65,13 +79,19 @@ export const layerEnv: Layer.Layer<Services, LayerError | ConfigError> = Layer.s
 
 /** Provides LdapConnection alone. */
 export const layerConnection = (options: ConnectionOptions): Layer.Layer<LdapConnection, ConnectError> =>
-  Layer.scoped(LdapConnection, makeConnection(options))
+  Layer.scoped(
+    LdapConnection,
+    validating<InvalidConfig>()(() => {
+      checkLayerKeys(options, "connection")
+      return makeConnection(options)
+    })
+  )
 
 /** Provides ExpressConfig alone. */
 export const layerExpressConfig = (
   options: ExpressOptions
 ): Layer.Layer<ExpressConfig, InvalidConfig | InvalidDn | InvalidFilter> =>
-  Layer.effect(ExpressConfig, expressConfig(options))
+  Layer.effect(ExpressConfig, expressConfig(options, "express"))
 
 /**
  * Provides LdapExpress from the other two. It is built anew wherever it is used, so that one program can have several,

@@ -6,17 +6,23 @@ import { searchMatches, searchOperators } from "../express/config.js"
 const list = (name: string): Config.Config<ReadonlyArray<string>> =>
   Config.map(Config.string(name), (text) => text.split(/[\s,]+/).filter((item) => item !== ""))
 
+/** A comma within a DN in a URL does not end the URL. */
+const urls = (name: string): Config.Config<ReadonlyArray<string>> =>
+  Config.map(Config.string(name), (text) => text.split(/\s+|,(?![^,/]*=)/).filter((item) => item !== ""))
+
 const optional = <A>(config: Config.Config<A>): Config.Config<A | undefined> => Config.withDefault(config, undefined)
 
 export const environment = (): Config.Config<ConnectionOptions & ExpressOptions> =>
   Config.all({
-    url: list("LDAP_URL"),
+    url: urls("LDAP_URL"),
     bindDn: optional(Config.string("LDAP_BIND_DN")),
     password: optional(Config.redacted("LDAP_PASSWORD")),
     startTls: optional(Config.boolean("LDAP_START_TLS")),
     caPath: optional(Config.string("LDAP_CA_PATH")),
     connectTimeout: optional(Config.duration("LDAP_CONNECT_TIMEOUT")),
     timeout: optional(Config.duration("LDAP_TIMEOUT")),
+    passwordPolicy: optional(Config.boolean("LDAP_PASSWORD_POLICY")),
+    reuseLoginConnections: optional(Config.boolean("LDAP_REUSE_LOGIN_CONNECTIONS")),
     pool: Config.all({ max: optional(Config.integer("LDAP_POOL_MAX")) }),
     base: Config.string("LDAP_BASE"),
     searchAttributes: optional(list("LDAP_SEARCH_ATTRIBUTES")),

@@ -138,6 +138,12 @@ const checkContent = (change: Change): InvalidDn | InvalidEntry | undefined => {
   }
 }
 
-/** What keeps a change from being sent or written to a file, if anything. */
-export const checkChange = (change: Change): InvalidDn | InvalidEntry | InvalidConfig | undefined =>
-  checkDn(change.dn) ?? checkContent(change) ?? checkControls(change.controls)
+/** What keeps a change from being sent or written to a file, if anything. `isServers` spares a server's own DNs. */
+export const checkChange = (
+  change: Change,
+  isServers?: (dn: string) => boolean
+): InvalidDn | InvalidEntry | InvalidConfig | undefined => {
+  const fault = (isServers?.(change.dn) ? undefined : checkDn(change.dn)) ?? checkContent(change)
+  const isSpared = change._tag === "ModifyDn" && fault?._tag === "InvalidDn" && isServers?.(fault.input)
+  return (isSpared ? undefined : fault) ?? checkControls(change.controls)
+}

@@ -1,5 +1,6 @@
 import { type Attribute, findAttribute, type Modification } from "./attribute.js"
-import { dnKey } from "./dnKey.js"
+import { dnKey, shortName } from "./dnKey.js"
+import { type Rdn, type RdnPart, readDn } from "./dnSyntax.js"
 import { foldText, isInteger, type Value, valueKey } from "./value.js"
 
 export const looseKey = (value: Value): string =>
@@ -44,3 +45,34 @@ export const applyEdit = (attributes: ReadonlyArray<Attribute>, edit: Modificati
   if (held === undefined) return [...attributes, { name: edit.attribute, values }]
   return attributes.map((attribute) => (attribute === held ? { name: held.name, values } : attribute))
 }
+
+/** The first level of a DN, or nothing if it is malformed. */
+export const rdnOf = (dn: string): Rdn => {
+  try {
+    return readDn(dn)[0] ?? []
+  } catch {
+    return []
+  }
+}
+
+/** The attributes without the values of one RDN, and with those of another. */
+export const withRdnValues = (
+  attributes: ReadonlyArray<Attribute>,
+  dropped: Rdn,
+  added: Rdn
+): ReadonlyArray<Attribute> => {
+  const edit =
+    (operation: "add" | "delete") =>
+    (held: ReadonlyArray<Attribute>, { attribute, value }: RdnPart): ReadonlyArray<Attribute> => {
+      const spelled = held.find(({ name }) => shortName(name) === shortName(attribute))?.name ?? attribute
+      return applyEdit(held, { operation, attribute: spelled, values: [value] })
+    }
+  // The new value may be there already, in another case.
+  return added.reduce(edit("add"), [...dropped, ...added].reduce(edit("delete"), attributes))
+}
+
+export const renamedAttributes = (
+  attributes: ReadonlyArray<Attribute>,
+  oldDn: string,
+  newRdn: string
+): ReadonlyArray<Attribute> => withRdnValues(attributes, rdnOf(oldDn), rdnOf(newRdn))

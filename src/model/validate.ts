@@ -84,24 +84,15 @@ export const attributeSelectors = (option: string, list: ReadonlyArray<string>):
     (name) => name === "*" || name === "+" || (typeof name === "string" && isAttributeName(name.replace(/^@/, "")))
   )
 
-/** Catches `bindDN` or `startTLS`, which would otherwise be ignored and leave a session anonymous or in clear text. */
-export const refuseMisspelled = (options: object, known: ReadonlyArray<string>): void => {
-  if (typeof options !== "object" || options === null) refuse("options", "expected an object")
-  for (const key of Object.keys(options)) {
-    if (known.includes(key)) continue
-    const meant = known.find((name) => name.toLowerCase() === key.toLowerCase())
-    if (meant) refuse(key, `it is spelled \`${meant}\``)
-  }
-}
-
 export const requireEntry = (value: unknown): Entry => {
   if (isEntry(value)) return value
   const dn = Predicate.hasProperty(value, "dn") ? String(value.dn) : ""
   throw new InvalidEntry({ dn, reason: "it is not an Entry; make one with `Entry.make`" })
 }
 
+/** A malformed DN is left for the request to refuse, which knows those that came from the server. */
 export const dnOf = (target: Entry | string): string => {
   const dn = isEntry(target) ? target.dn : target
-  raise(checkDn(dn))
+  if (typeof dn !== "string") raise(checkDn(dn))
   return dn
 }

@@ -14,7 +14,7 @@ import { aliasModes, controlsTag, modifyOperations, Op, scopes } from "./tags.js
  * One protocol operation. ldapts's request classes write it where they can carry it; the others lack byte values,
  * increment or an empty new superior, and are written here on its writer.
  */
-export interface Request {
+export interface RequestMessage {
   readonly tag: number
   /** The tag of the reply that ends it, unless it has none. */
   readonly resultTag?: number
@@ -27,7 +27,7 @@ export interface Request {
 const slabSize = 32 * 1024
 let slab: { readonly writer: Writer; readonly used: number } | undefined
 
-export const encodeMessage = (id: number, request: Request, controls: ReadonlyArray<RawControl>): Buffer => {
+export const encodeMessage = (id: number, request: RequestMessage, controls: ReadonlyArray<RawControl>): Buffer => {
   const { writer, used } = slab ?? { writer: new Writer(slabSize), used: 0 }
   // If writing throws, the half-written slab is not used again.
   slab = undefined
@@ -50,14 +50,14 @@ export const encodeMessage = (id: number, request: Request, controls: ReadonlyAr
 // The envelope carries the real id, so ldapts's request objects need none.
 const messageId = 0
 
-export const simpleBind = (dn: string, password: string): Request => ({
+export const simpleBind = (dn: string, password: string): RequestMessage => ({
   tag: Op.bind,
   resultTag: Op.bindResult,
   write: (writer) => new BindRequest({ messageId, dn, password }).writeMessage(writer),
   describe: () => (dn === "" ? "bind anonymously" : `bind ${JSON.stringify(dn)} ${mask}`)
 })
 
-export const saslBind = (mechanism: string, credentials: Uint8Array | undefined): Request => ({
+export const saslBind = (mechanism: string, credentials: Uint8Array | undefined): RequestMessage => ({
   tag: Op.bind,
   resultTag: Op.bindResult,
   write: (writer) => {
@@ -71,9 +71,9 @@ export const saslBind = (mechanism: string, credentials: Uint8Array | undefined)
   describe: () => `bind ${mechanism} ${mask}`
 })
 
-export const unbind: Request = { tag: Op.unbind, write: () => {}, describe: () => "unbind" }
+export const unbind: RequestMessage = { tag: Op.unbind, write: () => {}, describe: () => "unbind" }
 
-export const abandon = (abandonId: number): Request => ({
+export const abandon = (abandonId: number): RequestMessage => ({
   tag: Op.abandon,
   write: (writer) => new AbandonRequest({ messageId, abandonId }).writeMessage(writer),
   describe: () => `abandon ${abandonId}`
@@ -90,7 +90,7 @@ export interface SearchFields {
   readonly attributes: ReadonlyArray<string>
 }
 
-export const search = (fields: SearchFields): Request => ({
+export const search = (fields: SearchFields): RequestMessage => ({
   tag: Op.search,
   resultTag: Op.searchResult,
   write: (writer) => {
@@ -122,7 +122,7 @@ export const writeAttribute = (writer: Writer, name: string, values: ReadonlyArr
 const describeValues = (name: string, values: ReadonlyArray<Value>): string =>
   `${name}=${JSON.stringify(printableValues(name, values))}`
 
-export const add = (dn: string, attributes: ReadonlyArray<Attribute>): Request => ({
+export const add = (dn: string, attributes: ReadonlyArray<Attribute>): RequestMessage => ({
   tag: Op.add,
   resultTag: Op.addResult,
   write: (writer) => {
@@ -135,7 +135,7 @@ export const add = (dn: string, attributes: ReadonlyArray<Attribute>): Request =
     `add ${JSON.stringify(dn)} ${attributes.map(({ name, values }) => describeValues(name, values)).join(" ")}`
 })
 
-export const modify = (dn: string, modifications: ReadonlyArray<Modification>): Request => ({
+export const modify = (dn: string, modifications: ReadonlyArray<Modification>): RequestMessage => ({
   tag: Op.modify,
   resultTag: Op.modifyResult,
   write: (writer) => {
@@ -155,7 +155,7 @@ export const modify = (dn: string, modifications: ReadonlyArray<Modification>): 
   }
 })
 
-export const remove = (dn: string): Request => ({
+export const remove = (dn: string): RequestMessage => ({
   tag: Op.delete,
   resultTag: Op.deleteResult,
   write: (writer) => new DeleteRequest({ messageId, dn }).writeMessage(writer),
@@ -167,7 +167,7 @@ export const modifyDn = (
   newRdn: string,
   deleteOldRdn: boolean,
   newParent: string | undefined
-): Request => ({
+): RequestMessage => ({
   tag: Op.modifyDn,
   resultTag: Op.modifyDnResult,
   write: (writer) => {
@@ -179,7 +179,7 @@ export const modifyDn = (
   describe: () => `modifyDn ${JSON.stringify(dn)} ${JSON.stringify({ newRdn, deleteOldRdn, newParent })}`
 })
 
-export const compare = (dn: string, attribute: string, value: Value): Request => ({
+export const compare = (dn: string, attribute: string, value: Value): RequestMessage => ({
   tag: Op.compare,
   resultTag: Op.compareResult,
   write: (writer) => {
@@ -192,7 +192,7 @@ export const compare = (dn: string, attribute: string, value: Value): Request =>
   describe: () => `compare ${JSON.stringify(dn)} ${describeValues(attribute, [value])}`
 })
 
-export const extended = (oid: string, value?: Uint8Array): Request => ({
+export const extended = (oid: string, value?: Uint8Array): RequestMessage => ({
   tag: Op.extended,
   resultTag: Op.extendedResult,
   write: (writer) => new ExtendedRequest({ messageId, oid, value: value ? asBuffer(value) : "" }).writeMessage(writer),

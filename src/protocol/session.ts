@@ -5,62 +5,48 @@ import { BerFault, type Reader } from "../model/ber.js"
 import { EntryDecoder } from "../model/entryDecoder.js"
 import { Oid } from "../model/oids.js"
 import { Framer } from "./framer.js"
-import { IdTable } from "./idTable.js"
-import { describeReply, type Part, readReply, type Reply, type Result } from "./replies.js"
-import { abandon, encodeMessage, type Request, unbind } from "./requests.js"
+import { type Fault, type Listener, Outstanding, OutstandingList } from "./outstanding.js"
+import { describeReply, readReply, type Reply, type Result } from "./replies.js"
+import { abandon, encodeMessage, type RequestMessage, unbind } from "./requests.js"
 import { Op } from "./tags.js"
 
-/** Why a session ended: the connection went, or the server broke the protocol. */
-export interface Fault {
-  readonly kind: "lost" | "violation"
-  readonly reason: string
-  readonly cause?: unknown
-}
+/** Whether a request's consumer wants reading to stop, and whether even while other requests wait on the socket. */
+export type Pause = "no" | "ifAlone" | "always"
 
-/** Hears of one request: any parts, then one result or one fault. It must not throw. */
-export interface Listener {
-  readonly onPart?: (part: Part) => void
-  readonly onResult: (result: Result) => void
-  readonly onFault: (fault: Fault) => void
-  readonly trace?: ((line: string) => void) | undefined
-}
-
-/** A request that waits for its result. */
-export interface Ticket {
-  readonly id: number
-  readonly request: Request
-  readonly listener: Listener
-  /** Whether it was handed to the socket. Until then the server cannot have seen it. */
-  sent: boolean
-}
+/** Thrown by `send`. */
+export class TooLarge extends Error {}
 
 const highestId = 0x7fffffff
 const closeGraceMillis = 1000
 
-const answers = (reply: Reply, request: Request): boolean => {
-  if (reply.kind !== "result") return reply.kind === "intermediate" || request.tag === Op.search
+const answers = (reply: Reply, message: RequestMessage): boolean => {
+  if (reply.kind !== "result") return reply.kind === "intermediate" || message.tag === Op.search
   // Samba refuses an unknown critical control with an extended response, whatever the request was.
-  return reply.tag === request.resultTag || (reply.tag === Op.extendedResult && reply.code !== 0)
+  return reply.tag === message.resultTag || (reply.tag === Op.extendedResult && reply.code !== 0)
 }
 
-/** One socket and its pending requests. */
+/** One socket and its outstanding requests. Times are by `performance.now()`. */
 export class Session {
   /** Settles once the socket is closed. */
   readonly closed: Promise<void>
-  /** When bytes last arrived, by `performance.now()`. */
+  /** When bytes last arrived. */
   heardAt = 0
+  /** When the first request since then went out. */
+  askedAt = 0
   fault: Fault | undefined
   /** Called once when the session ends, before any listener hears of it. */
   onEnd: (() => void) | undefined
 
-  private readonly pending = new IdTable<Ticket>()
-  private readonly held = new Set<Ticket>()
+  private readonly outstanding = new OutstandingList()
+  private readonly paused = new Map<Outstanding, Pause>()
   private readonly framer: Framer
   private readonly entries = new EntryDecoder()
-  private outbox: Array<{ readonly bytes: Buffer; readonly ticket?: Ticket }> = []
+  private outbox: Array<{ readonly bytes: Buffer; readonly request: Outstanding | undefined }> = []
   private issued = 0
-  /** The ids of requests given up, and of their abandons, that the server may still have in its queue. */
-  private givenUp: Array<number> = []
+  /** The ids of abandoned requests, and of their abandons, that the server may still have in its queue. */
+  private abandonedIds: Array<number> = []
+  /** When bytes last came that are no whole reply to an outstanding request. */
+  private otherwiseHeardAt = 0
 
   constructor(
     readonly socket: Socket,
@@ -72,46 +58,70 @@ export class Session {
     if (socket.destroyed) this.onClose()
   }
 
-  /** Whether reading has stopped, because every pending request's consumer is behind. */
+  /** Whether reading has stopped for consumers that are behind. */
   get isPaused(): boolean {
-    return this.held.size > 0 && this.held.size === this.pending.size
+    return this.paused.size > 0 && (this.paused.size === this.outstanding.size || this.isBlocked)
+  }
+
+  /** Whether reading would not go on even for another request. */
+  get isBlocked(): boolean {
+    return this.paused.size > 0 && [...this.paused.values()].includes("always")
   }
 
   /** How many messages may still wait at the server although no reply to them is awaited. */
-  get debt(): number {
-    return this.givenUp.length
+  get abandoned(): number {
+    return this.abandonedIds.length
   }
 
-  /** Must not be called once there is a `fault`. If the request cannot be encoded it throws, and nothing is pending. */
-  send(request: Request, controls: ReadonlyArray<RawControl>, listener: Listener): Ticket {
-    const ticket: Ticket = { id: this.nextId(), request, listener, sent: false }
-    listener.trace?.(`> #${ticket.id} ${[request.describe(), ...controls.map(({ oid }) => `+${oid}`)].join(" ")}`)
-    this.post(encodeMessage(ticket.id, request, controls), ticket)
-    this.pending.add(ticket.id, ticket)
-    if (this.held.size > 0) this.regulate()
-    return ticket
+  /** Must not be called once there is a `fault`. If the request cannot be encoded or is TooLarge, it throws. */
+  send(
+    message: RequestMessage,
+    controls: ReadonlyArray<RawControl>,
+    listener: Listener,
+    mostBytes: number = Infinity
+  ): Outstanding {
+    const request = new Outstanding(this.nextId(), message, listener)
+    const bytes = encodeMessage(request.id, message, controls)
+    if (bytes.length > mostBytes) throw new TooLarge()
+    listener.trace?.(`> #${request.id} ${[message.describe(), ...controls.map(({ oid }) => `+${oid}`)].join(" ")}`)
+    this.post(bytes, request)
+    this.outstanding.add(request)
+    if (this.paused.size > 0) this.regulate()
+    return request
   }
 
   /** Its listener hears no more. The server is told so, unless the caller is about to close the connection anyway. */
-  abandon(ticket: Ticket, tellServer: boolean = true): void {
-    if (!this.forget(ticket)) return
-    if (!ticket.sent) this.outbox = this.outbox.filter((item) => item.ticket !== ticket)
+  abandon(request: Outstanding, tellServer: boolean = true): void {
+    if (!request.isAwaited) return
+    this.forget(request)
+    if (request.sentAt === 0) this.outbox = this.outbox.filter((item) => item.request !== request)
     // A bind cannot be abandoned, and leaves the connection's identity unknown.
-    else if (ticket.request.tag === Op.bind) this.end({ kind: "lost", reason: "a bind was given up" })
-    else if (!tellServer) this.givenUp.push(ticket.id)
+    else if (request.message.tag === Op.bind) this.end({ kind: "lost", reason: "a bind was given up" })
+    else if (!tellServer) this.abandonedIds.push(request.id)
     else {
       const id = this.nextId()
-      this.givenUp.push(ticket.id, id)
-      const request = abandon(ticket.id)
-      ticket.listener.trace?.(`> #${id} ${request.describe()}`)
-      this.post(encodeMessage(id, request, []))
+      this.abandonedIds.push(request.id, id)
+      const message = abandon(request.id)
+      request.listener.trace?.(`> #${id} ${message.describe()}`)
+      this.post(encodeMessage(id, message, []), undefined)
     }
   }
 
-  /** Asks for reading to stop or go on. It stops only while no other request waits on this socket. */
-  hold(ticket: Ticket, hold: boolean): void {
-    if (hold && this.pending.get(ticket.id)) this.held.add(ticket)
-    else this.held.delete(ticket)
+  /** Its listener hears no more, and the server is left to answer or not. */
+  forget(request: Outstanding): void {
+    if (request.isAwaited) this.outstanding.remove(request)
+    if (this.paused.size > 0) this.pause(request, "no")
+  }
+
+  /** When the server was last seen at work on what stands before this request's answer. */
+  busyAheadAt(request: Outstanding): number {
+    const at = Math.max(this.outstanding.earlierHeardAt(request), this.otherwiseHeardAt)
+    return Math.min(at, request.overtakenAt || Infinity)
+  }
+
+  pause(request: Outstanding, pause: Pause): void {
+    if (pause !== "no" && request.isAwaited) this.paused.set(request, pause)
+    else this.paused.delete(request)
     this.regulate()
   }
 
@@ -121,10 +131,10 @@ export class Session {
     return this.fault === undefined && this.framer.isEmpty
   }
 
-  /** Unbinds and closes. Pending requests get a fault. */
+  /** Unbinds and closes. Outstanding requests get a fault. */
   close(): Promise<void> {
     if (this.fault) return this.closed
-    const abandons = this.outbox.filter(({ ticket }) => ticket === undefined).map(({ bytes }) => bytes)
+    const abandons = this.outbox.filter(({ request }) => request === undefined).map(({ bytes }) => bytes)
     const farewell = Buffer.concat([...abandons, encodeMessage(this.nextId(), unbind, [])])
     const grace = setTimeout(() => this.socket.destroy(), closeGraceMillis)
     this.socket.once("close", () => clearTimeout(grace))
@@ -133,17 +143,16 @@ export class Session {
     return this.closed
   }
 
+  /** Closes at once, with no unbind. */
+  destroy(): void {
+    this.end({ kind: "lost", reason: "it was closed" })
+  }
+
   private nextId(): number {
     let id: number
     do id = (this.issued++ % highestId) + 1
-    while (this.pending.get(id))
+    while (this.issued > highestId && this.outstanding.get(id))
     return id
-  }
-
-  private forget(ticket: Ticket): boolean {
-    const wasPending = this.pending.delete(ticket.id)
-    if (this.held.size > 0) this.hold(ticket, false)
-    return wasPending
   }
 
   private regulate(): void {
@@ -152,15 +161,17 @@ export class Session {
   }
 
   /** The writes of one tick go out together. */
-  private post(bytes: Buffer, ticket?: Ticket): void {
-    if (this.outbox.push(ticket ? { bytes, ticket } : { bytes }) === 1) process.nextTick(this.flush)
+  private post(bytes: Buffer, request: Outstanding | undefined): void {
+    if (this.outbox.push({ bytes, request }) === 1) process.nextTick(this.flush)
   }
 
   private readonly flush = (): void => {
     const { outbox } = this
     if (outbox.length === 0 || !this.socket.writable) return
     this.outbox = []
-    for (const { ticket } of outbox) if (ticket) ticket.sent = true
+    const now = performance.now()
+    if (this.askedAt <= this.heardAt && outbox.some(({ request }) => request)) this.askedAt = now
+    for (const { request } of outbox) if (request) request.sentAt = now
     this.socket.write(outbox.length === 1 ? outbox[0].bytes : Buffer.concat(outbox.map(({ bytes }) => bytes)))
   }
 
@@ -169,6 +180,7 @@ export class Session {
     this.heardAt = performance.now()
     try {
       this.framer.push(chunk)
+      if (!this.framer.isEmpty) this.otherwiseHeardAt = this.heardAt
     } catch (cause) {
       this.end({ kind: "violation", reason: describeCause(cause) })
     }
@@ -178,22 +190,25 @@ export class Session {
 
   private readonly onClose = (): void => this.end({ kind: "lost", reason: "the server closed it" })
 
-  private receive(message: Reader): void {
-    const reply = readReply(message, this.entries)
+  private receive(bytes: Reader): void {
+    const reply = readReply(bytes, this.entries)
     if (reply.id === 0 && reply.kind === "result") return this.notice(reply)
-    const ticket = this.pending.get(reply.id)
-    if (ticket === undefined || !ticket.sent) {
+    const request = this.outstanding.get(reply.id)
+    if (request === undefined || request.sentAt === 0) {
       // Replies to an abandoned request may still be on their way.
-      if (ticket === undefined && reply.id > 0 && reply.id <= this.issued) return
-      throw new BerFault(`message ${reply.id} answers no request`)
+      if (request || reply.id <= 0 || reply.id > this.issued)
+        throw new BerFault(`message ${reply.id} answers no request`)
+      this.otherwiseHeardAt = this.heardAt
+      return
     }
-    const { listener, request } = ticket
+    const { listener, message } = request
     listener.trace?.(`< #${reply.id} ${describeReply(reply)}`)
-    if (!answers(reply, request)) throw new BerFault(`message ${reply.id} answers another kind of request`)
+    if (!answers(reply, message)) throw new BerFault(`message ${reply.id} answers another kind of request`)
+    this.outstanding.noteReply(request, this.heardAt)
     if (reply.kind !== "result") return listener.onPart?.(reply)
-    this.forget(ticket)
+    this.forget(request)
     // A server takes requests from its queue in order, so all before this one have left it.
-    if (this.givenUp.length > 0) this.givenUp = this.givenUp.filter((id) => id > reply.id)
+    if (this.abandonedIds.length > 0) this.abandonedIds = this.abandonedIds.filter((id) => id > reply.id)
     listener.onResult(reply)
   }
 
@@ -212,10 +227,10 @@ export class Session {
 
   private fail(fault: Fault): void {
     this.fault = fault
-    const tickets = this.pending.drain()
-    this.held.clear()
+    const requests = this.outstanding.drain()
+    this.paused.clear()
     this.outbox = []
     this.onEnd?.()
-    for (const { listener } of tickets) listener.onFault(fault)
+    for (const { listener } of requests) listener.onFault(fault)
   }
 }

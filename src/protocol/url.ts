@@ -14,6 +14,8 @@ export interface LdapUrl extends Endpoint {
   readonly dn: string
   readonly scope: string
   readonly filter: string
+  /** All that follows the slash after the server, as it was written. */
+  readonly path: string
 }
 
 const urlShape = /^(?:([a-z][a-z\d+.-]*):\/\/)?([^/?]*)(?:\/(.*))?$/is
@@ -47,7 +49,7 @@ export const parseUrl = (text: string): LdapUrl | string => {
     const server = readServer(scheme, authority)
     if (typeof server === "string") return server
     const [dn = "", , scope = "", filter = ""] = path.split("?").map(decodeURIComponent)
-    return { ...server, dn, scope: scope.toLowerCase(), filter }
+    return { ...server, dn, scope: scope.toLowerCase(), filter, path }
   } catch {
     return "a % is not followed by the hex digits of UTF-8 text"
   }

@@ -4,6 +4,7 @@ import type * as Option from "effect/Option"
 import type * as Stream from "effect/Stream"
 import type { Change } from "../model/Change.js"
 import type { Entry } from "../model/Entry.js"
+import type { Filter } from "../model/Filter.js"
 import type { Secret } from "../model/secrets.js"
 import type { Model } from "../schema/Model.js"
 import type { BatchOptions, BatchResult, Outcome, UpdateOptions } from "./batch.js"
@@ -47,17 +48,19 @@ export interface LdapExpressService {
     text: string,
     options?: Omit<ExpressSearchOptions, "query" | "filter">
   ) => Effect.Effect<ReadonlyArray<Entry>, Errors.SearchError>
-  /** All the entries that match. Bare text is a `query`, and with no argument it gives everything under the base. */
-  readonly search: (options?: string | ExpressSearchOptions) => Effect.Effect<ReadonlyArray<Entry>, Errors.SearchError>
+  /** All the entries that match. Bare text is a `query`, never a filter. With no argument it gives everything under the base. */
+  readonly search: (
+    options?: string | Filter | ExpressSearchOptions
+  ) => Effect.Effect<ReadonlyArray<Entry>, Errors.SearchError>
   /** The entries as they arrive. With a `sortBy`, its own or the configured one, it has to read them all first. */
-  readonly searchStream: (options?: string | ExpressSearchOptions) => Stream.Stream<Entry, Errors.SearchError>
+  readonly searchStream: (options?: string | Filter | ExpressSearchOptions) => Stream.Stream<Entry, Errors.SearchError>
   /** One page of a list that the server sorts. */
   readonly searchPage: (
     options: Omit<ExpressSearchOptions, "sizeLimit" | keyof PageSelection> & PageSelection
   ) => Effect.Effect<Page, Errors.SearchError>
   /** The one entry that matches, if any. Two matches fail with `TooManyResults`. */
   readonly findOne: (
-    options: string | Omit<ExpressSearchOptions, "sizeLimit">
+    options: string | Filter | Omit<ExpressSearchOptions, "sizeLimit">
   ) => Effect.Effect<Option.Option<Entry>, Errors.FindOneError>
   /** The entry with this DN, if there is one. */
   readonly get: (dn: string, options?: GetOptions) => Effect.Effect<Option.Option<Entry>, Errors.GetError>
@@ -68,7 +71,7 @@ export interface LdapExpressService {
   readonly deleteMany: <A extends Target>(targets: Iterable<A>, options?: BatchOptions) => Batch<A, Errors.DeleteError>
   /** Sends each entry's edits. It never creates, and an unchanged entry succeeds with nothing sent. */
   readonly update: (entries: Iterable<Entry>, options?: UpdateOptions) => Batch<Entry, Errors.ModifyError>
-  /** Replaces every user attribute that each entry holds, and removes those that its edits removed. */
+  /** Replaces every user attribute that each entry holds, and removes those that its edits removed. Unread values stay. */
   readonly rewrite: (entries: Iterable<Entry>, options?: BatchOptions) => Batch<Entry, Errors.ModifyError>
   /** Creates each entry, parents first, or rewrites it if it exists. */
   readonly upsert: (

@@ -28,7 +28,7 @@ export interface SaslMechanism {
 
 /** Whom to bind as: `bindDn` with `password`, or `sasl`, or nothing to be anonymous. */
 export interface Credentials {
-  /** A DN, or Active Directory's `user@domain` or `DOMAIN\user`. */
+  /** A DN, or any other name that the server takes, such as `user@domain` or `DOMAIN\user`. */
   readonly bindDn?: string | undefined
   readonly password?: PasswordSource | undefined
   readonly sasl?: SaslMechanism | undefined
@@ -69,7 +69,7 @@ export interface ConnectionOptions extends Credentials {
   readonly tls?: Tls.ConnectionOptions | undefined
   /** A PEM file, or a folder of them, with the authorities to trust. It is read for each new connection. */
   readonly caPath?: string | undefined
-  /** The time for each server to connect, set up TLS and bind, 10 seconds by default. */
+  /** The time for each server to connect, set up TLS and bind the layer's account. 10 seconds by default. */
   readonly connectTimeout?: Duration.DurationInput | undefined
   /** How long a request may go without a reply, its wait for a connection included. 30 seconds by default. */
   readonly timeout?: Duration.DurationInput | undefined
@@ -84,6 +84,10 @@ export interface ConnectionOptions extends Credentials {
   readonly retry?: Schedule.Schedule<unknown, RetryableError> | undefined
   /** Referrals are reported, not followed, unless this is set. */
   readonly followReferrals?: ReferralOptions | undefined
+  /** Whether binds carry the password policy control. By default they do, except to a server that may not bear it. */
+  readonly passwordPolicy?: boolean | undefined
+  /** Whether one connection may check many passwords in turn. By default it does, where the server allows that. */
+  readonly reuseLoginConnections?: boolean | undefined
   /** The largest reply to accept, in bytes. 256 MiB by default. */
   readonly maxMessageSize?: number | undefined
   /** How deep a filter may nest, 100 by default and 1,000 at most. */

@@ -31,15 +31,15 @@ export type TypedFindOptions<M extends Model> = Omit<TypedSearchOptions<M>, "siz
 export interface TypedLdap<M extends Model> {
   /** All the model's entries that match. Bare text is a `query`. */
   readonly search: (
-    options?: string | TypedSearchOptions<M>
+    options?: string | Filter<FieldName<M>> | TypedSearchOptions<M>
   ) => Effect.Effect<ReadonlyArray<Type<M>>, Errors.SearchError | DecodeFailed>
   /** The values as they arrive. */
   readonly searchStream: (
-    options?: string | TypedSearchOptions<M>
+    options?: string | Filter<FieldName<M>> | TypedSearchOptions<M>
   ) => Stream.Stream<Type<M>, Errors.SearchError | DecodeFailed>
   /** The one value that matches, if any. Two matches fail with `TooManyResults`. */
   readonly findOne: (
-    options: string | TypedFindOptions<M>
+    options: string | Filter<FieldName<M>> | TypedFindOptions<M>
   ) => Effect.Effect<Option.Option<Type<M>>, Errors.FindOneError | DecodeFailed>
   /** The value with this DN. None if there is no such entry, or it is not of the model's classes. */
   readonly get: (

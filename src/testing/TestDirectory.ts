@@ -83,7 +83,16 @@ export class TestDirectory extends Context.Tag("effect-ldap/TestDirectory")<Test
         const { url, base, bindDn, password } = directory
         return Layer.merge(
           Layer.succeed(TestDirectory, directory),
-          Ldap.layer({ ...connectionOptions(options), url, base, bindDn, password })
+          // With nothing left to find out about the server, the client sends it only what the test does.
+          Ldap.layer({
+            passwordPolicy: true,
+            reuseLoginConnections: true,
+            ...connectionOptions(options),
+            url,
+            base,
+            bindDn,
+            password
+          })
         )
       })
     )

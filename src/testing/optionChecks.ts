@@ -35,7 +35,9 @@ export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Opt
     keepAlive: true,
     localAddress: true,
     family: true,
-    followReferrals: true
+    followReferrals: true,
+    passwordPolicy: true,
+    reuseLoginConnections: true
   },
   {
     synonyms: {

@@ -1,7 +1,7 @@
 // Checks the options of a watch.
 import * as Predicate from "effect/Predicate"
 import * as Schedule from "effect/Schedule"
-import type { Settings } from "../client/settings.js"
+import type { Route } from "../client/route.js"
 import { toQuery } from "../client/search/query.js"
 import { optionKeys } from "../model/optionKeys.js"
 import { flag, millis, refuse } from "../model/validate.js"
@@ -46,7 +46,7 @@ const checkCheckpoint = (given: WatchCheckpoint): void => {
 }
 
 /** Throws InvalidConfig, InvalidDn or InvalidFilter. */
-export const checkOptions = (settings: Settings, given: WatchOptions): CheckedOptions => {
+export const checkOptions = (route: Route, given: WatchOptions): CheckedOptions => {
   const options = watchKeys(given ?? refuse("options", "expected an object with a `base`"))
   const { base, scope, filter, attributes, cookie, checkpoint, retry = defaultRetry } = options
   if (cookie !== undefined && typeof cookie !== "string") refuse("cookie", "expected the `cookie` of an event")
@@ -55,7 +55,7 @@ export const checkOptions = (settings: Settings, given: WatchOptions): CheckedOp
   const pollInterval = millis("pollInterval", options.pollInterval ?? "5 seconds")
   const fixed = options.compareInterval === undefined ? undefined : millis("compareInterval", options.compareInterval)
   return {
-    search: toQuery(settings, { base, scope, filter, attributes }).fields,
+    search: toQuery(route, { base, scope, filter, attributes }).fields,
     cookie,
     checkpoint,
     autoCommit: flag("checkpoint.autoCommit", checkpoint?.autoCommit ?? true),

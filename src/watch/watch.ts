@@ -53,7 +53,7 @@ const givenCookie = ({ search, cookie }: CheckedOptions): Effect.Effect<CookieCo
 export const watch = (route: Route, given: WatchOptions): Stream.Stream<WatchEvent, WatchError> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
-      const options = yield* checked(() => Effect.succeed(checkOptions(route.settings, given)))
+      const options = yield* checked(() => Effect.succeed(checkOptions(route, given)))
       const { search, autoCommit } = options
       const stored = options.checkpoint && (yield* readCheckpoint(options.checkpoint, search))
       const content = stored?.content ?? (yield* givenCookie(options))

@@ -69,7 +69,7 @@ describe("a group of 4,000", () => {
   it.scopedLive("fails, rather than come short, when a later range does", () =>
     Effect.gen(function* () {
       const { ldap } = yield* scopedDomain((request, reply) =>
-        request.attributes.includes("member;range=3000-*")
+        request.attributes.includes("member;range=2998-*")
           ? reply.result({ code: 50 })
           : answer(request, reply, [staff])
       )

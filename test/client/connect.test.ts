@@ -72,8 +72,8 @@ describe("layers", () => {
       const relay = yield* scopedRelay(slapd.port, { record: true })
       const ldap = yield* Effect.scoped(connect(slapd, { url: relay.url }))
       const operations = () => decodeRequests(relay.recorded("toServer")).map(({ operation }) => operation)
-      yield* until(() => relay.open === 0 && operations().length === 2)
-      expect(operations()).toEqual(["bind", "unbind"])
+      yield* until(() => relay.open === 0 && operations().length === 3)
+      expect(operations()).toEqual(["search", "bind", "unbind"])
       const uses: Array<Effect.Effect<unknown, unknown>> = [
         ldap.search(),
         ldap.connection.transaction(Effect.void),

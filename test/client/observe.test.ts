@@ -92,9 +92,9 @@ it.live("logs messages in and out at Trace level only, with secrets masked", () 
     expect(lines).toEqual([])
     yield* Logger.withMinimumLogLevel(logged, LogLevel.Trace)
     expect(lines).toContain(
-      `ldap > #2 add "${carol.dn}" objectClass=["person"] sn=["Private"] userPassword=["<redacted>"]`
+      `ldap > #3 add "${carol.dn}" objectClass=["person"] sn=["Private"] userPassword=["<redacted>"]`
     )
-    expect(lines).toContain("ldap < #3 result 68")
+    expect(lines).toContain("ldap < #4 result 68")
     expect(lines.join()).toMatch(/< #\d+ entry .*Private/)
     expect(lines.join()).not.toMatch(/hunter2|secret/)
   })
@@ -112,7 +112,7 @@ it.scopedLive("masks a password that the server quotes back", () =>
 
 it.scopedLive("measures latency, errors, requests in flight and connections", () =>
   Effect.gen(function* () {
-    const read = Effect.map(
+    const totals = Effect.map(
       Effect.all([
         Metric.value(Metric.tagged(LdapMetrics.duration, "operation", "compare")),
         Metric.value(LdapMetrics.errors),
@@ -126,6 +126,8 @@ it.scopedLive("measures latency, errors, requests in flight and connections", ()
         connections.value
       ]
     )
+    const before = yield* totals
+    const read = Effect.map(totals, (now) => now.map((value, index) => value - before[index]))
     const relay = yield* scopedRelay(slapd.port)
     yield* Effect.gen(function* () {
       const ldap = yield* connect(slapd, { url: relay.url })

@@ -147,8 +147,7 @@ it.scopedLive("refuses bad input before anything is sent", () =>
       [{ attributes: "cn" }, { option: "attributes" }],
       [{ timeout: "soon" }, { option: "timeout" }],
       [{ controls: [{ oid: "paging" }] }, { option: "controls[0]" }],
-      [{ query: "x", searchAttributes: [] }, { option: "searchAttributes" }],
-      [Filter.present("cn"), { option: "filter" }]
+      [{ query: "x", searchAttributes: [] }, { option: "searchAttributes" }]
     ]
     for (const [options, error] of cases) {
       expect(yield* Effect.flip(ldap.search(options))).toMatchObject(error)

@@ -3,7 +3,7 @@ import { Effect, Metric, type Scope } from "effect"
 import { type BatchResult, Entry, type Ldap, type LdapExpressService, LdapMetrics } from "effect-ldap"
 import { connect, peopleLdif, until } from "../support/directory.js"
 import type { Relay } from "../support/relay.js"
-import { decodeRequests, type Operation } from "../support/requests.js"
+import { decodeRequests, isFeatureProbe, type Operation } from "../support/requests.js"
 import { defaultSeed, type Slapd, type SlapdOptions } from "../support/slapd.js"
 import { tidyTest, watchedRelay } from "./leaks.js"
 
@@ -75,7 +75,7 @@ export const survives = (
 export const sent = (relay: Relay, operation: Operation) =>
   Array.from({ length: relay.accepted }, (_, connection) => decodeRequests(relay.recorded("toServer", connection)))
     .flat()
-    .filter((request) => request.operation === operation)
+    .filter((request) => request.operation === operation && !isFeatureProbe(request))
 
 export const witnessedCrowd = (slapd: Slapd) => Effect.promise(() => slapd.dns(crowd.filter))
 

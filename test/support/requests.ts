@@ -127,3 +127,7 @@ export const decodeRequests = (bytes: Buffer): Array<DecodedRequest> =>
     const common = { id: number(id), operation, dn: "", attributes: [], controls, bytes: whole }
     return { ...common, ...decodeBody(operation, body), ...decodePaging(controls) }
   })
+
+/** The read of the root DSE by which the client learns, once for each server, what it supports. */
+export const isFeatureProbe = ({ operation, dn, attributes }: DecodedRequest): boolean =>
+  operation === "search" && dn === "" && attributes.join() === "supportedControl,supportedExtension,namingContexts"

@@ -2,7 +2,7 @@ import { createServer, type Socket } from "node:net"
 import * as Messages from "./messages.js"
 import { closeServer, listenOnFreePort, loopback } from "./ports.js"
 import { hangUp } from "./relayLane.js"
-import { type DecodedRequest, decodeRequests } from "./requests.js"
+import { type DecodedRequest, decodeRequests, isFeatureProbe } from "./requests.js"
 
 export * from "./messages.js"
 
@@ -39,6 +39,16 @@ export interface Scripted {
   stop(): Promise<void>
 }
 
+export interface ScriptedOptions {
+  /** Gives the client's feature probe to the handler too. By default it is answered as OpenLDAP would, and not listed. */
+  readonly scriptsProbe?: boolean
+}
+
+const answerProbe: Handler = (_, reply) => {
+  reply.entry("", { supportedControl: [Messages.pagingOid, "1.3.6.1.4.1.42.2.27.8.5.1"] })
+  reply.result()
+}
+
 const tlsHandshake = 0x16
 
 const serve = async (socket: Socket, request: ScriptedRequest, handler: Handler): Promise<void> => {
@@ -69,7 +79,7 @@ const serve = async (socket: Socket, request: ScriptedRequest, handler: Handler)
 }
 
 /** A loopback LDAP server that says what the handler tells it to, for what no real server can be made to do. */
-export const startScripted = async (handler: Handler): Promise<Scripted> => {
+export const startScripted = async (handler: Handler, { scriptsProbe }: ScriptedOptions = {}): Promise<Scripted> => {
   const requests: Array<ScriptedRequest> = []
   const sockets = new Set<Socket>()
   const failures: Array<unknown> = []
@@ -94,8 +104,9 @@ export const startScripted = async (handler: Handler): Promise<Scripted> => {
         for (const decoded of decodeRequests(pending)) {
           pending = pending.subarray(decoded.bytes.length)
           const request = { ...decoded, connection }
-          requests.push(request)
-          serve(socket, request, handler).catch(fail)
+          const isScripted = scriptsProbe || !isFeatureProbe(request)
+          if (isScripted) requests.push(request)
+          serve(socket, request, isScripted ? handler : answerProbe).catch(fail)
         }
       } catch (error) {
         fail(error)

@@ -1,6 +1,10 @@
 import * as Effect from "effect/Effect"
-import type { PasswordSource, SaslMechanism } from "../../services/connectionOptions.js"
-import { currentPassword } from "./credentials.js"
+import type { InvalidConfig } from "../../errors/input.js"
+import { optionKeys } from "../../model/optionKeys.js"
+import { refuse, validating } from "../../model/validate.js"
+import type { PasswordSource, SaslExchange, SaslMechanism } from "../../services/connectionOptions.js"
+import { saslPasswords } from "./bind.js"
+import { currentPassword, isBlankName } from "./credentials.js"
 import { scramExchange } from "./scram.js"
 
 /** A user's name and password. */
@@ -11,23 +15,47 @@ export interface Login {
   readonly authzId?: string | undefined
 }
 
+const synonyms = { username: ["user", "authcId", "authenticationId"], authzId: ["authorizationId", "proxyUser"] }
+const checkExternalKeys = optionKeys<Pick<Login, "authzId">>("sasl.", { authzId: true }, { synonyms })
+const checkLoginKeys = optionKeys<Login>("sasl.", { username: true, password: true, authzId: true }, { synonyms })
+
+const checked = validating<InvalidConfig>()
+
+const checkAuthzId = (authzId: string = ""): string =>
+  typeof authzId === "string" && !authzId.includes("\0")
+    ? authzId
+    : refuse("sasl", "`authzId` must be text with no NUL")
+
+const withPassword = (
+  name: string,
+  login: Login,
+  begin: (username: string, password: string, authzId: string) => SaslExchange
+): SaslMechanism => ({
+  name,
+  start: () =>
+    checked(() => {
+      const { username, password, authzId } = checkLoginKeys(login)
+      if (isBlankName(username) || username.includes("\0")) refuse("sasl", "`username` is blank or holds a NUL")
+      const actAs = checkAuthzId(authzId)
+      return Effect.map(currentPassword(password), (text) => {
+        const exchange = begin(username, text, actAs)
+        saslPasswords.set(exchange, text)
+        return exchange
+      })
+    })
+})
+
 /** Binds as the identity of the TLS client certificate, or over ldapi as the process's user. */
 export const external = (options?: Pick<Login, "authzId">): SaslMechanism => ({
   name: "EXTERNAL",
-  start: () => Effect.succeed({ initial: Buffer.from(options?.authzId ?? "") })
+  start: () => checked(() => Effect.succeed({ initial: Buffer.from(checkAuthzId(checkExternalKeys(options).authzId)) }))
 })
 
 /** Sends the name and the password as they are (RFC 4616), so use it over TLS. */
-export const plain = ({ username, password, authzId = "" }: Login): SaslMechanism => ({
-  name: "PLAIN",
-  start: () =>
-    `${authzId}${username}`.includes("\0")
-      ? Effect.fail("a name holds a NUL")
-      : Effect.map(currentPassword(password), (text) => ({ initial: Buffer.from(`${authzId}\0${username}\0${text}`) }))
-})
+export const plain = (login: Login): SaslMechanism =>
+  withPassword("PLAIN", login, (username, password, authzId) => ({
+    initial: Buffer.from(`${authzId}\0${username}\0${password}`)
+  }))
 
 /** Proves the password without sending it, and refuses a server that cannot prove that it knows it too (RFC 7677). */
-export const scramSha256 = ({ username, password, authzId }: Login): SaslMechanism => ({
-  name: "SCRAM-SHA-256",
-  start: () => Effect.map(currentPassword(password), (text) => scramExchange(username, text, authzId))
-})
+export const scramSha256 = (login: Login): SaslMechanism => withPassword("SCRAM-SHA-256", login, scramExchange)

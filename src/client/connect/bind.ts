@@ -1,4 +1,8 @@
+// The bind with which a new connection begins.
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { createHash } from "node:crypto"
 import { describeCause } from "../../errors/attempt.js"
 import type { ResultErrorOf } from "../../errors/byOperation.js"
 import { InvalidConfig } from "../../errors/input.js"
@@ -6,58 +10,95 @@ import { resultTable } from "../../errors/resultTable.js"
 import { type ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
 import { passwordPolicy } from "../../model/controlRequests.js"
 import * as Requests from "../../protocol/requests.js"
-import type { SaslMechanism } from "../../services/connectionOptions.js"
-import { ask, type Line } from "./ask.js"
+import type { SaslExchange, SaslMechanism } from "../../services/connectionOptions.js"
+import { ask, type ServerSession } from "./ask.js"
 import { bindError } from "./bindResult.js"
-import { currentPassword } from "./credentials.js"
-import { unlessJustRefused } from "./lockout.js"
-import type { Settings } from "../settings.js"
+import { currentPassword, kindOfFailure } from "./credentials.js"
+import type { Identity } from "./identity.js"
 
 export type BindFailure = ResultErrorOf<"bind"> | ConnectionFailed | ProtocolViolation | InvalidConfig
 
+/** What a bind needs to know of its server. */
+export interface BindTarget extends ServerSession {
+  readonly withPasswordPolicy: boolean
+  /** Empty for the directory's own servers, which share their accounts. A referral's may not. */
+  readonly realm: string
+}
+
 const mostSaslSteps = 100
 
-const saslBind = (line: Line, mechanism: SaslMechanism): Effect.Effect<void, BindFailure> =>
+/** The password behind an exchange of one of our own mechanisms, so that a new one is not held back with the old. */
+export const saslPasswords = new WeakMap<SaslExchange, string>()
+
+export const lockoutKey = (realm: string, password: string): string =>
+  createHash("sha256").update(`${realm} ${password}`).digest("base64")
+
+const startExchange = (mechanism: SaslMechanism, host: string): Effect.Effect<SaslExchange, InvalidConfig> =>
+  Effect.catchAllCause(
+    Effect.suspend(() => mechanism.start({ host })),
+    (cause) => {
+      const error = Option.getOrUndefined(Cause.failureOption(cause))
+      if (error instanceof InvalidConfig) return Effect.fail(error)
+      const reason = typeof error === "string" ? error : `starting it failed${kindOfFailure(cause)}`
+      return Effect.fail(new InvalidConfig({ option: "sasl", reason }))
+    }
+  )
+
+const saslBind = (
+  target: BindTarget,
+  { owner, allowMustChange }: Identity,
+  name: string,
+  exchange: SaslExchange
+): Effect.Effect<void, BindFailure> =>
   Effect.gen(function* () {
     const violation = (cause: unknown): ProtocolViolation =>
-      new ProtocolViolation({ operation: "bind", reason: `in ${mechanism.name}, ${describeCause(cause)}` })
-    const exchange = yield* Effect.mapError(mechanism.start({ host: line.endpoint.host }), (cause) =>
-      cause instanceof InvalidConfig ? cause : new InvalidConfig({ option: "sasl", reason: describeCause(cause) })
-    )
+      new ProtocolViolation({ operation: "bind", reason: `in ${name}, ${describeCause(cause)}` })
+    const run = <A>(step: () => Effect.Effect<A, unknown>): Effect.Effect<A, ProtocolViolation> =>
+      Effect.suspend(step).pipe(
+        Effect.catchAllDefect((defect) => Effect.fail(`a step failed${kindOfFailure(Cause.die(defect))}`)),
+        Effect.mapError(violation),
+        (effect) => owner.own(effect)
+      )
     let response = exchange.initial
     for (let step = 0; step < mostSaslSteps; step++) {
-      const result = yield* ask(line, "bind", Requests.saslBind(mechanism.name, response))
+      const result = yield* ask(target, "bind", Requests.saslBind(name, response))
       if (result.code !== resultTable.SaslBindInProgress.code) {
-        const error = bindError(result, { dn: "", password: "", allowMustChange: true })
-        return yield* error ?? Effect.mapError(exchange.finish?.(result.value) ?? Effect.void, violation)
+        const error = bindError(result, { dn: "", password: saslPasswords.get(exchange) ?? "", allowMustChange })
+        return yield* error ? Effect.fail(error) : run(() => exchange.finish?.(result.value) ?? Effect.void)
       }
-      if (exchange.step === undefined) return yield* violation("the server sent a challenge where none was due")
-      response = yield* Effect.mapError(exchange.step(result.value ?? new Uint8Array()), violation)
+      if (exchange.step === undefined)
+        return yield* Effect.fail(violation("the server sent a challenge where none was due"))
+      response = yield* run(() => exchange.step!(result.value ?? new Uint8Array()))
     }
-    return yield* violation(`the exchange did not end in ${mostSaslSteps} steps`)
+    return yield* Effect.fail(violation(`the exchange did not end in ${mostSaslSteps} steps`))
   })
 
 const simpleBind = (
-  line: Line,
-  settings: Settings,
-  password: string,
-  allowMustChange: boolean
+  target: BindTarget,
+  { bindDn: dn = "", allowMustChange }: Identity,
+  password: string
 ): Effect.Effect<void, BindFailure> =>
-  Effect.gen(function* () {
-    const { bindDn: dn = "" } = settings.credentials
-    const result = yield* ask(line, "bind", Requests.simpleBind(dn, password), dn === "" ? [] : [passwordPolicy])
-    const error = bindError(result, { dn, password, allowMustChange })
-    const harmless = dn === "" && settings.anonymousBindOptional && error?._tag === "InappropriateAuthentication"
-    if (error && !harmless) return yield* error
-  })
+  Effect.flatMap(
+    ask(target, "bind", Requests.simpleBind(dn, password), target.withPasswordPolicy ? [passwordPolicy] : []),
+    (result) => {
+      const error = bindError(result, { dn, password, allowMustChange })
+      return error ? Effect.fail(error) : Effect.void
+    }
+  )
 
 /** Binds even when anonymous: the answer shows that there is an LDAP server at the other end. */
-export const bind = (line: Line, settings: Settings, allowMustChange: boolean): Effect.Effect<void, BindFailure> =>
-  Effect.gen(function* () {
-    const { credentials } = settings
-    const password = credentials.password === undefined ? "" : yield* currentPassword(credentials.password)
-    const attempt = credentials.sasl
-      ? saslBind(line, credentials.sasl)
-      : simpleBind(line, settings, password, allowMustChange)
-    yield* unlessJustRefused(credentials, password, attempt)
-  })
+export const bind = (target: BindTarget, identity: Identity): Effect.Effect<void, BindFailure> => {
+  const { owner, lockout, sasl, password } = identity
+  if (sasl) {
+    return Effect.flatMap(owner.own(startExchange(sasl, target.endpoint.host)), (exchange) =>
+      lockout.guard(
+        lockoutKey(target.realm, saslPasswords.get(exchange) ?? ""),
+        saslBind(target, identity, sasl.name, exchange)
+      )
+    )
+  }
+  if (password === undefined) return simpleBind(target, identity, "")
+  return Effect.flatMap(owner.own(currentPassword(password)), (text) =>
+    lockout.guard(lockoutKey(target.realm, text), simpleBind(target, identity, text))
+  )
+}

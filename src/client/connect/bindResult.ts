@@ -13,14 +13,17 @@ const policyReasons: Partial<Record<string, RefusalReason>> = {
   ChangeAfterReset: "PasswordMustChange"
 }
 
-/** Active Directory gives a Windows error code after `data`; 389 DS gives words, with result 19, 49 or 53. */
+/**
+ * Active Directory gives a Windows error code after `data`, and eDirectory one of its own in brackets. 389 DS and FreeIPA
+ * give words, with result 19, 49 or 53.
+ */
 const diagnosticReasons: ReadonlyArray<readonly [RegExp, RefusalReason]> = [
-  [/\bdata (?:530|531|52f|569)\b/, "AccountRestricted"],
-  [/\bdata 532\b|password expired/i, "PasswordExpired"],
+  [/\bdata (?:530|531|52f|569)\b|\(-21[789]\)/, "AccountRestricted"],
+  [/\bdata 532\b|password (?:has )?expired|\(-222\)/i, "PasswordExpired"],
   [/\bdata 533\b|account inactivated/i, "AccountDisabled"],
-  [/\bdata 701\b|inactivity limit/i, "AccountExpired"],
+  [/\bdata 701\b|inactivity limit|\(Kerberos principal\) is expired|\(-220\)/i, "AccountExpired"],
   [/\bdata 773\b/, "PasswordMustChange"],
-  [/\bdata 775\b|password retry limit/i, "AccountLocked"]
+  [/\bdata 775\b|password retry limit|too many failed logins|permanently locked|\(-197\)/i, "AccountLocked"]
 ]
 
 const statedReason = ({ code, controls, diagnostic }: Result): RefusalReason | undefined => {
@@ -48,3 +51,7 @@ export const bindError = (
   const refused = reason !== undefined || result.code === 49 || result.code === 32
   return refused ? new InvalidCredentials({ ...details, reason: reason ?? "Rejected" }) : errorForResult(details)
 }
+
+/** privacyIDEA's proxy refuses a connection's second bind with result 49, and without looking at the password. */
+export const refusesReuse = ({ code, diagnostic }: Result): boolean =>
+  code !== 0 && /reusing connections/i.test(diagnostic)

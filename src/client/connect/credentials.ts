@@ -1,47 +1,77 @@
+// Whom to bind as: the checks that keep a bind from being anonymous by accident, and reading a password safely.
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
-import { InvalidConfig, type InvalidDn } from "../../errors/input.js"
+import { InvalidConfig, InvalidDn } from "../../errors/input.js"
 import { checkDn } from "../../model/checks.js"
-import { reveal } from "../../model/secrets.js"
-import type { Credentials, PasswordSource } from "../../services/connectionOptions.js"
+import { reveal, type Secret } from "../../model/secrets.js"
 import { raise, refuse } from "../../model/validate.js"
+import type { Credentials, PasswordSource } from "../../services/connectionOptions.js"
 
-/** Active Directory's `user@domain` and `DOMAIN\user`. */
-const accountName = /^(?:[^=]+@[^=@]+|[^=\\]+\\[^=\\]+)$/
+/** Blanks, separators and quotes alone, or a domain with no user. 389 DS takes the first kind for the empty name. */
+const blankName = /^[\s\p{C},;+"\\]*$|^\s*@|^[^=]*\\\s*$/u
 
-export const checkBindName = (name: string): InvalidDn | undefined =>
-  accountName.test(name) ? undefined : checkDn(name)
+export const isBlankName = (name: unknown): boolean => typeof name !== "string" || blankName.test(name)
 
-const needsPassword = "it must not be empty or missing, since a server would take that as an anonymous bind"
+export const triesToBeDn = (name: string): boolean => /^[\s,;+]*[\w.-]*\s*=/.test(name)
 
-/** Throws InvalidConfig or InvalidDn. */
-export const checkCredentials = ({ bindDn, password, sasl }: Credentials): Credentials => {
+/** The server decides what a bind name is, so only a broken DN is refused, or text that cannot be sent. */
+export const checkBindName = (name: string): InvalidDn | undefined => {
+  if (triesToBeDn(name)) return checkDn(name)
+  const position = name.search(/[\0\p{Surrogate}]/u)
+  return position < 0 ? undefined : new InvalidDn({ input: name, position, reason: "no name can hold this character" })
+}
+
+/** Undefined if it is no text, has been wiped, or would read as empty to a server that stops at a NUL. */
+export const passwordText = (secret: unknown): string | undefined => {
+  try {
+    const text = reveal(secret as Secret)
+    return typeof text === "string" && text !== "" && text[0] !== "\0" ? text : undefined
+  } catch {
+    return undefined
+  }
+}
+
+const anonymously = "it must not be empty, blank or missing, since a server would take that as an anonymous bind"
+
+/** Throws InvalidConfig or InvalidDn. Only leaving everything out asks for an anonymous bind. */
+export const checkCredentials = (
+  { bindDn, password, sasl }: Credentials,
+  isServers?: (dn: string) => boolean
+): Credentials => {
   if (sasl !== undefined) {
     if (bindDn || password !== undefined) refuse("sasl", "it takes the place of `bindDn` and `password`")
-    return typeof sasl?.start === "function"
+    return typeof sasl?.start === "function" && !isBlankName(sasl.name)
       ? { sasl }
       : refuse("sasl", "expected a mechanism, such as `Sasl.external()`")
   }
-  const isEmpty = password === undefined || (Redacted.isRedacted(password) && reveal(password) === "")
-  if (!bindDn) return isEmpty ? {} : refuse("bindDn", "there is a `password`, but no one to bind as")
-  raise(checkBindName(bindDn))
-  return isEmpty ? refuse("password", needsPassword) : { bindDn, password }
+  if (Predicate.isNullable(bindDn)) {
+    return password === undefined ? {} : refuse("bindDn", "there is a `password`, but no one to bind as")
+  }
+  if (isBlankName(bindDn)) refuse("bindDn", `${anonymously}; for that, leave out both it and \`password\``)
+  if (!isServers?.(bindDn)) raise(checkBindName(bindDn))
+  return Effect.isEffect(password) || passwordText(password) ? { bindDn, password } : refuse("password", anonymously)
 }
 
-// Only the failure's tag is passed on: its text may quote the secret that it could not read.
-const unavailable = (error: unknown): InvalidConfig => {
-  const tag = Predicate.hasProperty(error, "_tag") ? ` with ${String(error._tag)}` : ""
-  return new InvalidConfig({ option: "password", reason: `the effect that gives it failed${tag}` })
+/** Only the kind of a failure may be told: its text may quote the secret that could not be read. */
+export const kindOfFailure = (cause: Cause.Cause<unknown>): string => {
+  const error = Cause.squash(cause)
+  const kind = Predicate.hasProperty(error, "_tag") ? error._tag : error instanceof Error && error.constructor.name
+  return typeof kind === "string" && /^[A-Z][A-Za-z]+$/.test(kind) ? ` with ${kind}` : ""
 }
 
 export const currentPassword = (source: PasswordSource): Effect.Effect<string, InvalidConfig> => {
-  const secret: Effect.Effect<Redacted.Redacted<string>, InvalidConfig> = Effect.isEffect(source)
-    ? Effect.mapError(source, unavailable)
-    : Effect.succeed(source)
-  return Effect.filterOrFail(
-    Effect.map(secret, reveal),
-    (password) => typeof password === "string" && password !== "",
-    () => new InvalidConfig({ option: "password", reason: needsPassword })
+  const unusable = (reason: string): Effect.Effect<never, InvalidConfig> =>
+    Effect.fail(new InvalidConfig({ option: "password", reason }))
+  return Effect.matchCauseEffect(
+    Redacted.isRedacted(source) || !Effect.isEffect(source) ? Effect.succeed(source) : source,
+    {
+      onFailure: (cause) => unusable(`the effect that gives it failed${kindOfFailure(cause)}`),
+      onSuccess: (secret) => {
+        const text = passwordText(secret)
+        return text === undefined ? unusable(anonymously) : Effect.succeed(text)
+      }
+    }
   )
 }

@@ -1,24 +1,21 @@
+// Which of several servers a new connection goes to.
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { describeCause } from "../../errors/attempt.js"
 import { ConnectionFailed } from "../../errors/transport.js"
 import type { Endpoint } from "../../protocol/url.js"
-import type { Line } from "./ask.js"
-import { type BindMode, type OpenFailure, openLine } from "./open.js"
 import type { Settings } from "../settings.js"
+import type { OpenFailure } from "./open.js"
 
-/** A server to try before the others, or instead of them. */
-export interface Wish {
+export interface ServerChoice {
+  /** The server to try before the others. */
   readonly first?: Endpoint | undefined
-  readonly only?: Endpoint | undefined
+  /** Asked when that has failed. If it still answers, the others are not tried. */
+  readonly stillAnswers?: (() => Promise<boolean>) | undefined
 }
-
-/** Opens a line to the first server that will have it, and hands it to `keep`. */
-export type Dial = (wish: Wish, keep: (line: Line) => void) => Effect.Effect<void, OpenFailure>
 
 /** A server that was slow to fail goes last for this long, so that each new connection does not wait for it again. */
 const penaltyMillis = 30_000
-const penalisedUntil = new WeakMap<Endpoint, number>()
 
 /** Faults of one server. Any other, above all a refused bind, would only be repeated and count towards a lockout. */
 const serverFaults: ReadonlyArray<OpenFailure["_tag"]> = [
@@ -43,30 +40,47 @@ const allFailed = (failures: ReadonlyArray<readonly [Endpoint, OpenFailure]>): O
   })
 }
 
-export const makeDial = (settings: Settings, mode: BindMode): Dial => {
-  const { endpoints } = settings
-  let turn = 0
+export class ServerList {
+  private readonly penalisedUntil = new Map<Endpoint, number>()
+  private turn = 0
 
-  const order = (wish: Wish): ReadonlyArray<Endpoint> => {
-    if (wish.only) return [wish.only]
-    const first = wish.first ? endpoints.indexOf(wish.first) : settings.roundRobin ? turn++ % endpoints.length : 0
-    const penalty = (endpoint: Endpoint): number => Number((penalisedUntil.get(endpoint) ?? 0) > performance.now())
-    return [...endpoints.slice(first), ...endpoints.slice(0, first)].sort((a, b) => penalty(a) - penalty(b))
+  constructor(private readonly settings: Settings) {}
+
+  /** Opens a connection to the first server that will have it. */
+  connect(
+    choice: ServerChoice,
+    open: (endpoint: Endpoint) => Effect.Effect<void, OpenFailure>
+  ): Effect.Effect<void, OpenFailure> {
+    return Effect.gen(this, function* () {
+      const failures: Array<readonly [Endpoint, OpenFailure]> = []
+      for (const endpoint of this.order(choice)) {
+        const startedAt = performance.now()
+        const penalise = Effect.sync(() => this.penaliseIfSlow(endpoint, startedAt))
+        const outcome = yield* Effect.either(Effect.onInterrupt(open(endpoint), () => penalise))
+        if (Either.isRight(outcome)) return
+        const error = outcome.left
+        const isUnansweredLogin = error._tag === "ConnectionFailed" && !error.transient
+        if (isUnansweredLogin || !serverFaults.includes(error._tag)) return yield* Effect.fail(error)
+        failures.push([endpoint, error])
+        yield* penalise
+        const mayStay = endpoint === choice.first && this.settings.endpoints.length > 1
+        if (mayStay && choice.stillAnswers && (yield* Effect.promise(choice.stillAnswers))) break
+      }
+      return yield* Effect.fail(allFailed(failures))
+    })
   }
 
-  return (wish, keep) =>
-    Effect.gen(function* () {
-      const failures: Array<readonly [Endpoint, OpenFailure]> = []
-      for (const endpoint of order(wish)) {
-        const startedAt = performance.now()
-        const outcome = yield* Effect.either(openLine(endpoint, settings, mode, keep))
-        if (Either.isRight(outcome)) return
-        const unansweredLogin = outcome.left._tag === "ConnectionFailed" && !outcome.left.transient
-        if (unansweredLogin || !serverFaults.includes(outcome.left._tag)) return yield* outcome.left
-        failures.push([endpoint, outcome.left])
-        const now = performance.now()
-        if (now - startedAt > settings.connectTimeout / 2) penalisedUntil.set(endpoint, now + penaltyMillis)
-      }
-      return yield* allFailed(failures)
-    })
+  private order({ first, stillAnswers }: ServerChoice): ReadonlyArray<Endpoint> {
+    const { endpoints, roundRobin } = this.settings
+    const start = first ? endpoints.indexOf(first) : roundRobin ? this.turn++ % endpoints.length : 0
+    const penalty = (endpoint: Endpoint): number =>
+      Number(!(stillAnswers && endpoint === first) && (this.penalisedUntil.get(endpoint) ?? 0) > performance.now())
+    return [...endpoints.slice(start), ...endpoints.slice(0, start)].sort((a, b) => penalty(a) - penalty(b))
+  }
+
+  private penaliseIfSlow(endpoint: Endpoint, startedAt: number): void {
+    const now = performance.now()
+    const { connectTimeout, timeout } = this.settings
+    if (now - startedAt > Math.min(connectTimeout, timeout) / 2) this.penalisedUntil.set(endpoint, now + penaltyMillis)
+  }
 }

@@ -1,99 +1,188 @@
+// Opening one connection to one server.
 import * as Effect from "effect/Effect"
 import { connect, type Socket } from "node:net"
 import { describeCause } from "../../errors/attempt.js"
 import { ConnectionFailed, type TlsFailed } from "../../errors/transport.js"
-import { present } from "../../model/Filter.js"
-import { search } from "../../protocol/requests.js"
 import { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
-import { onLiveClock } from "../liveClock.js"
-import { ask, type Line } from "./ask.js"
-import { bind, type BindFailure } from "./bind.js"
+import type { Caller } from "../caller.js"
+import { withDeadline } from "../deadline.js"
 import { type Settings, usesTls } from "../settings.js"
+import { adviceFor, withSchemeAdvice } from "./advice.js"
+import { ask, faultError, type ServerSession } from "./ask.js"
+import { bind, type BindFailure } from "./bind.js"
+import { readRootDse, type ServerFeatures } from "./features.js"
+import { type Identity, isAnonymous } from "./identity.js"
 import { handshake, requestStartTls } from "./tls.js"
 
 export type OpenFailure = BindFailure | TlsFailed
 
-/** `strict` refuses an account that must change its password; `none` is for connections that check passwords. */
-export type BindMode = "lenient" | "strict" | "none"
+/** How to open the connections of one pool. */
+export interface Opening {
+  readonly settings: Settings
+  /** Undefined for connections that check passwords, which stay unbound. */
+  readonly identity: Identity | undefined
+  readonly realm: string
+  readonly caller: Caller
+}
 
-const dial = ({ scheme, host, port }: Endpoint, { keepAlive, localAddress, family }: Settings): Socket =>
-  scheme === "ldapi"
-    ? connect({ path: host })
-    : connect({
-        host,
-        port,
-        noDelay: true,
-        ...(keepAlive !== false && { keepAlive: true, keepAliveInitialDelay: keepAlive }),
-        ...(localAddress !== undefined && { localAddress }),
-        ...(family !== undefined && { family })
-      })
-
-/** A user's bind is sent only once, so the server must first show that it answers at all. Any answer will do. */
-const probe = search({
-  base: "",
-  scope: "base",
-  derefAliases: "never",
-  sizeLimit: 0,
-  timeLimitSeconds: 0,
-  typesOnly: false,
-  filter: present("objectClass"),
-  attributes: ["1.1"]
-})
+/** A connection that is ready to serve. */
+export interface Opened extends ServerSession {
+  readonly features: ServerFeatures
+  readonly withPasswordPolicy: boolean
+}
 
 const unreachable = (url: string, cause: unknown): ConnectionFailed =>
-  new ConnectionFailed({ url, reason: describeCause(cause), cause, transient: true })
+  new ConnectionFailed({ url, reason: describeCause(cause) + adviceFor(cause), cause, transient: true })
+
+/** These say that no other bind would fare better. */
+const beyondAnonymity = ["ConfidentialityRequired", "Busy", "Unavailable"]
+
+class Attempt {
+  /** The step under way, which decides what a failure means. */
+  private step: "dial" | "greet" | "anonymousSearch" | "anonymousBind" | "bind" = "dial"
+  private socket: Socket | undefined
+  private session: Session | undefined
+  private isSecure = false
+  private isKept = false
+
+  constructor(
+    private readonly endpoint: Endpoint,
+    private readonly features: ServerFeatures,
+    private readonly opening: Opening
+  ) {}
+
+  /** What the server has just hung up on, if we can do without that. */
+  hungUpOn: ServerFeatures["hangsUpOn"]
+
+  run(without: ServerFeatures["hangsUpOn"], keep: (opened: Opened) => void): Effect.Effect<void, OpenFailure> {
+    const { settings, identity } = this.opening
+    const { url } = this.endpoint
+    const startedAt = performance.now()
+    const reason = `no answer within the ${settings.connectTimeout} ms of \`connectTimeout\``
+    const steps = Effect.gen(this, function* () {
+      const opened = yield* this.reach(without)
+      yield* this.bind(opened, without)
+      const { fault } = opened.session
+      if (fault) return yield* Effect.fail(unreachable(url, fault.reason))
+      this.isKept = true
+      this.features.hasAnswered ||= opened.session.heardAt > 0
+      keep(opened)
+    })
+    return withDeadline(steps, settings.connectTimeout, {
+      // A person's bind may wait for a second factor, and is bounded by the deadline of the call.
+      progressAt: () => (identity?.isPerson && this.step === "bind" ? performance.now() : startedAt),
+      error: () => {
+        const advice = this.step === "dial" ? "; check the address, and any firewall on the way" : ""
+        return new ConnectionFailed({ url, reason: reason + advice, transient: true })
+      }
+    }).pipe(
+      Effect.catchAll((error) => (this.isKept ? Effect.void : Effect.fail(this.explain(error)))),
+      Effect.onError(() =>
+        Effect.sync(() => this.isKept || [this.session, this.socket].forEach((open) => open?.destroy()))
+      )
+    )
+  }
+
+  private readonly dial: Effect.Effect<Socket, ConnectionFailed> = Effect.async((resume) => {
+    const { scheme, host, port, url } = this.endpoint
+    const { keepAlive, localAddress, family } = this.opening.settings
+    const fail = (cause: unknown): void => resume(Effect.fail(unreachable(url, cause)))
+    try {
+      const socket = (this.socket = connect(
+        scheme === "ldapi"
+          ? { path: host }
+          : {
+              host,
+              port,
+              noDelay: true,
+              ...(keepAlive !== false && { keepAlive: true, keepAliveInitialDelay: keepAlive }),
+              ...(localAddress !== undefined && { localAddress }),
+              ...(family !== undefined && { family })
+            }
+      ))
+      socket.once("connect", () => resume(Effect.succeed(socket))).on("error", fail)
+    } catch (cause) {
+      fail(cause)
+    }
+  })
+
+  private reach(without: ServerFeatures["hangsUpOn"]): Effect.Effect<Opened, OpenFailure> {
+    return Effect.gen(this, function* () {
+      const { endpoint, features } = this
+      const { settings, identity, caller } = this.opening
+      const over = (socket: Socket): ServerSession => {
+        this.session = new Session(socket, settings.maxMessageSize)
+        return { session: this.session, endpoint, trace: caller.trace }
+      }
+      const plain = yield* this.dial
+      this.step = "greet"
+      if (settings.startTls && endpoint.scheme === "ldap") yield* requestStartTls(over(plain))
+      const transport = usesTls(settings, endpoint) ? yield* handshake(plain, endpoint, settings) : plain
+      this.isSecure = transport !== plain
+      const at = over(transport)
+      const sendsPassword = identity === undefined || identity.bindDn !== undefined
+      if (without === "anonymousSearch")
+        return { ...at, features, withPasswordPolicy: sendsPassword && settings.passwordPolicy !== false }
+
+      this.step = "anonymousSearch"
+      // A user's bind is sent only once, so with others to choose from the server must first show that it answers.
+      const mustAnswer = (identity?.isPerson ?? true) && transport === plain && settings.endpoints.length > 1
+      if (mustAnswer || without === "anonymousBind") yield* ask(at, "search", readRootDse(["1.1"]))
+      const withPasswordPolicy = sendsPassword && (yield* Effect.promise(() => features.bearsPasswordPolicy(at)))
+      if (at.session.fault) return yield* Effect.fail(faultError(at, "search", at.session.fault))
+      return { ...at, features, withPasswordPolicy }
+    })
+  }
+
+  private bind(opened: Opened, without: ServerFeatures["hangsUpOn"]): Effect.Effect<void, BindFailure> {
+    const { settings, identity, realm } = this.opening
+    if (identity === undefined) return Effect.void
+    const isOptional = isAnonymous(identity) && settings.anonymousBindOptional
+    this.step = isOptional ? "anonymousBind" : "bind"
+    if (!isOptional) return bind({ ...opened, realm }, identity)
+    if (without === "anonymousBind") return Effect.void
+    return Effect.catchAll(bind({ ...opened, realm }, identity), (error) =>
+      "code" in error && !beyondAnonymity.includes(error._tag) ? Effect.void : Effect.fail(error)
+    )
+  }
+
+  private explain(error: OpenFailure): OpenFailure {
+    const { step, session, features, endpoint } = this
+    const isLost = session?.fault?.kind === "lost"
+    const isFirstContact = !features.hasAnswered
+    if (isLost && isFirstContact && (step === "anonymousSearch" || step === "anonymousBind")) this.hungUpOn = step
+    const hasSpoken =
+      this.isSecure || (session !== undefined && session.heardAt > 0 && session.fault?.kind !== "violation")
+    const isAboutCertificate =
+      error._tag === "TlsFailed" && !error.transient && !/wrong version|packet length/i.test(error.reason)
+    const explained =
+      step !== "dial" && isFirstContact && !hasSpoken && !isAboutCertificate ? withSchemeAdvice(error, endpoint) : error
+    // A user's bind that got no answer may still have counted towards a lockout, so no other server is tried.
+    return step === "bind" && this.opening.identity?.isPerson && explained._tag === "ConnectionFailed"
+      ? new ConnectionFailed({ ...explained, transient: false })
+      : explained
+  }
+}
 
 /**
  * Connects, sets up TLS and binds, as one step: no session leaves here in clear text or anonymous by accident.
- * `keep` receives the line before this can be interrupted again, and from then on must close it.
+ * `keep` receives the connection before this can be interrupted again, and from then on must close it.
  */
-export const openLine = (
+export const open = (
   endpoint: Endpoint,
-  settings: Settings,
-  mode: BindMode,
-  keep: (line: Line) => void
+  features: ServerFeatures,
+  opening: Opening,
+  keep: (opened: Opened) => void
 ): Effect.Effect<void, OpenFailure> =>
   Effect.suspend(() => {
-    const { url } = endpoint
-    let socket: Socket | undefined
-    let kept = false
-    let loginSent = false
-    const steps = Effect.gen(function* () {
-      const plain = yield* Effect.async<Socket, ConnectionFailed>((resume) => {
-        try {
-          const dialled: Socket = (socket = dial(endpoint, settings))
-            .once("connect", () => resume(Effect.succeed(dialled)))
-            .on("error", (cause) => resume(unreachable(url, cause)))
-        } catch (cause) {
-          resume(unreachable(url, cause))
-        }
+    const attempt = new Attempt(endpoint, features, opening)
+    return Effect.catchAll(attempt.run(features.hangsUpOn, keep), (error) => {
+      const { hungUpOn } = attempt
+      if (hungUpOn === undefined || features.hangsUpOn !== undefined) return Effect.fail(error)
+      return new Attempt(endpoint, features, opening).run(hungUpOn, (opened) => {
+        features.hangsUpOn = hungUpOn
+        keep(opened)
       })
-      if (settings.startTls && endpoint.scheme === "ldap") yield* requestStartTls(plain, endpoint, settings)
-      const transport = usesTls(settings, endpoint) ? yield* handshake(plain, endpoint, settings) : plain
-      const line = { session: new Session(transport, settings.maxMessageSize), endpoint }
-      if (mode !== "lenient" && transport === plain && settings.endpoints.length > 1) yield* ask(line, "search", probe)
-      loginSent = mode === "strict"
-      if (mode !== "none") yield* bind(line, settings, mode === "lenient")
-      const { fault } = line.session
-      if (fault) return yield* unreachable(url, fault.reason)
-      kept = true
-      keep(line)
     })
-    const reason = `no answer within the ${settings.connectTimeout} ms of \`connectTimeout\``
-    const onTimeout = (): ConnectionFailed => new ConnectionFailed({ url, reason, transient: true })
-    return steps.pipe(
-      Effect.interruptible,
-      Effect.timeoutFail({ duration: settings.connectTimeout, onTimeout }),
-      onLiveClock,
-      // A user's bind that got no answer may still have counted towards a lockout, so no other server is tried.
-      Effect.mapError((error) =>
-        loginSent && error._tag === "ConnectionFailed" ? new ConnectionFailed({ ...error, transient: false }) : error
-      ),
-      Effect.onError(() => Effect.sync(() => kept || socket?.destroy())),
-      Effect.catchIf(
-        () => kept,
-        () => Effect.void
-      )
-    )
   })

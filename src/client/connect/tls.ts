@@ -8,9 +8,9 @@ import { InvalidConfig } from "../../errors/input.js"
 import { type ConnectionFailed, type ProtocolViolation, TlsFailed } from "../../errors/transport.js"
 import { Oid } from "../../model/oids.js"
 import * as Requests from "../../protocol/requests.js"
-import { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
-import { ask } from "./ask.js"
+import { adviceFor } from "./advice.js"
+import { ask, type ServerSession } from "./ask.js"
 import type { Settings } from "../settings.js"
 
 const readAuthorities = async (path: string): Promise<Array<string>> => {
@@ -31,16 +31,10 @@ const tlsOptions = ({ tls = {}, caPath }: Settings): Effect.Effect<Tls.Connectio
         catch: (cause) => new InvalidConfig({ option: "caPath", reason: describeCause(cause) })
       })
 
-const advice = (code: string): string => {
-  if (code === "ERR_TLS_CERT_ALTNAME_INVALID") return "; connect by a name in the certificate, or set `tls.servername`"
-  if (/SELF_SIGNED|UNABLE_TO_(?:GET_ISSUER|VERIFY)/.test(code)) return "; give its authority in `caPath` or `tls.ca`"
-  return code === "ERR_SSL_WRONG_VERSION_NUMBER" ? "; the port may not speak ldaps" : ""
-}
-
 const handshakeFailure = (url: string, cause: NodeJS.ErrnoException): TlsFailed => {
   const { code = "" } = cause
   const transient = ["ECONNRESET", "EPIPE", "ETIMEDOUT", "ERR_SOCKET_CLOSED"].includes(code)
-  return new TlsFailed({ url, reason: describeCause(cause) + advice(code), cause, transient })
+  return new TlsFailed({ url, reason: describeCause(cause) + adviceFor(cause), cause, transient })
 }
 
 /** Destroying `socket` also ends the TLS socket on top of it. */
@@ -52,7 +46,7 @@ export const handshake = (
   Effect.flatMap(tlsOptions(settings), (options) =>
     Effect.async<Tls.TLSSocket, TlsFailed | InvalidConfig>((resume) => {
       const closed = (): void =>
-        resume(new TlsFailed({ url, reason: "the server closed the connection", transient: true }))
+        resume(Effect.fail(new TlsFailed({ url, reason: "the server closed the connection", transient: true })))
       if (socket.destroyed) return closed()
       try {
         const secure: Tls.TLSSocket = Tls.connect({
@@ -64,25 +58,26 @@ export const handshake = (
           socket
         })
           .once("secureConnect", () => resume(Effect.succeed(secure.off("close", closed))))
-          .on("error", (cause) => resume(handshakeFailure(url, cause)))
+          .on("error", (cause) => resume(Effect.fail(handshakeFailure(url, cause))))
           .once("close", closed)
       } catch (cause) {
         // Node quotes an argument of the wrong type, which may be a key or its passphrase.
-        resume(new InvalidConfig({ option: "tls", reason: describeCause(cause).replace(/\.? Received .*/s, "") }))
+        const reason = describeCause(cause).replace(/\.? Received .*/s, "")
+        resume(Effect.fail(new InvalidConfig({ option: "tls", reason })))
       }
     })
   )
 
 /** Asks the server to begin TLS on this socket. */
 export const requestStartTls = (
-  socket: Socket,
-  endpoint: Endpoint,
-  settings: Settings
+  plain: ServerSession
 ): Effect.Effect<void, TlsFailed | ConnectionFailed | ProtocolViolation> =>
   Effect.gen(function* () {
-    const session = new Session(socket, settings.maxMessageSize)
-    const { code, diagnostic } = yield* ask({ session, endpoint }, "extended", Requests.extended(Oid.startTls))
-    const fail = (reason: string): TlsFailed => new TlsFailed({ url: endpoint.url, reason, transient: false })
-    if (code !== 0) return yield* fail(`the server refused StartTLS (result ${code}${diagnostic && `: ${diagnostic}`})`)
+    const { session, endpoint } = plain
+    const { code, diagnostic } = yield* ask(plain, "extended", Requests.extended(Oid.startTls))
+    const fail = (reason: string): Effect.Effect<never, TlsFailed> =>
+      Effect.fail(new TlsFailed({ url: endpoint.url, reason, transient: false }))
+    const refusal = `the server refused StartTLS (result ${code}${diagnostic && `: ${diagnostic}`})`
+    if (code !== 0) return yield* fail(`${refusal}; try its ldaps:// port, or have it given a certificate`)
     if (!session.detach()) return yield* fail("the connection did not stay quiet after the server agreed to StartTLS")
   })

@@ -1,42 +1,63 @@
-import * as Effect from "effect/Effect"
-import { errorForResult } from "../../errors/byOperation.js"
+import type * as Effect from "effect/Effect"
 import type { InvalidConfig, InvalidDn, InvalidEntry } from "../../errors/input.js"
 import { resultTable } from "../../errors/resultTable.js"
-import { checkDn, checkValues } from "../../model/checks.js"
+import { checkAssertions, checkDn } from "../../model/checks.js"
+import { optionKeys } from "../../model/optionKeys.js"
 import { isSecretAttribute } from "../../model/secrets.js"
-import { toValue, type ValueInput, valueToText } from "../../model/value.js"
+import { raise, validating } from "../../model/validate.js"
+import { toValue, type Value, type ValueInput, valueToText } from "../../model/value.js"
+import type { Result } from "../../protocol/replies.js"
 import * as Requests from "../../protocol/requests.js"
 import type { CompareError } from "../../services/errors.js"
 import type { RequestOptions } from "../../services/requests.js"
-import { detailsOf } from "../resultDetails.js"
-import { raise, validating } from "../../model/validate.js"
-import { toCallOptions } from "../requestOptions.js"
-import { exchange } from "../singleRequest.js"
-import { followingReferrals } from "../referrals.js"
+import { perform } from "../binding.js"
+import type { Caller } from "../caller.js"
+import { type CheckedOptions, checkOptions, requestKeys, unsupportedInRequests } from "../requestOptions.js"
 import type { Route } from "../route.js"
+import { SingleRequest } from "../singleRequest.js"
+
+class Compare extends SingleRequest<boolean, CompareError> {
+  readonly operation = "compare"
+  protected readonly isWrite = false
+
+  constructor(
+    route: Route,
+    caller: Caller,
+    options: CheckedOptions,
+    public dn: string,
+    private readonly attribute: string,
+    private readonly asserted: Value
+  ) {
+    super(route, caller, options)
+  }
+
+  protected message(): Requests.RequestMessage {
+    return Requests.compare(this.dn, this.attribute, this.asserted)
+  }
+
+  protected read(result: Result): void {
+    if (result.code === resultTable.CompareTrue.code) this.succeed(true)
+    else if (result.code === resultTable.CompareFalse.code) this.succeed(false)
+    else this.refused(result)
+  }
+
+  protected override secrets(): ReadonlyArray<string> {
+    return isSecretAttribute(this.attribute) ? [valueToText(this.asserted)] : []
+  }
+}
+
+const checkKeys = optionKeys<RequestOptions>("connection.compare", requestKeys, { unsupported: unsupportedInRequests })
 
 export const compare = (
   route: Route,
   dn: string,
   attribute: string,
   input: ValueInput,
-  requestOptions: RequestOptions | undefined
+  given: RequestOptions | undefined
 ): Effect.Effect<boolean, CompareError> =>
   validating<InvalidConfig | InvalidDn | InvalidEntry>()(() => {
     const value = toValue(input)
-    raise(checkDn(dn) ?? checkValues(dn, attribute, [value]))
-    const options = toCallOptions(route.settings, requestOptions)
-    const secrets = isSecretAttribute(attribute) ? [valueToText(value)] : []
-    return followingReferrals(route, ({ settings, pool }, target) => {
-      const attempt = { operation: "compare", dn: target?.dn || dn } as const
-      return exchange(settings, pool, options, {
-        kind: "read",
-        attempt,
-        request: Requests.compare(attempt.dn, attribute, value),
-        interpret: (result) =>
-          result.code === resultTable.CompareTrue.code || result.code === resultTable.CompareFalse.code
-            ? Effect.succeed(result.code === resultTable.CompareTrue.code)
-            : Effect.fail(errorForResult(detailsOf(attempt, result, secrets)))
-      })
-    })
+    raise((route.directory.serverDns.has(dn) ? undefined : checkDn(dn)) ?? checkAssertions(dn, attribute, [value]))
+    const options = checkOptions(route.settings, checkKeys(given))
+    return perform((caller) => new Compare(route, caller, options, dn, attribute, value))
   })

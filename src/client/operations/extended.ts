@@ -1,88 +1,107 @@
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import * as Redacted from "effect/Redacted"
-import { describeCause } from "../../errors/attempt.js"
 import type { InvalidConfig } from "../../errors/input.js"
-import { ProtocolViolation } from "../../errors/transport.js"
-import { encodeSequence, Reader } from "../../model/ber.js"
 import { isOid } from "../../model/checks.js"
 import { Oid } from "../../model/oids.js"
-import { reveal, type Secret } from "../../model/secrets.js"
-import * as Requests from "../../protocol/requests.js"
-import type { ExtendedError } from "../../services/errors.js"
-import type { LdapConnectionService } from "../../services/LdapConnection.js"
-import type { ExtendedResult, PasswordChange, RequestOptions } from "../../services/requests.js"
+import { optionKeys } from "../../model/optionKeys.js"
+import { dryRuns } from "../../model/optionNames.js"
 import { refuse, validating } from "../../model/validate.js"
-import { toCallOptions } from "../requestOptions.js"
-import { exchange, successOf } from "../singleRequest.js"
+import type { Result } from "../../protocol/replies.js"
+import * as Requests from "../../protocol/requests.js"
+import type { ExtendedError, ReadError } from "../../services/errors.js"
+import type { LdapConnectionService } from "../../services/LdapConnection.js"
+import type { ExtendedResult, RequestOptions } from "../../services/requests.js"
+import { perform } from "../binding.js"
+import type { Caller } from "../caller.js"
+import { type CheckedOptions, checkOptions, requestKeys, unsupportedInRequests } from "../requestOptions.js"
 import type { Route } from "../route.js"
+import { SingleRequest } from "../singleRequest.js"
+import { aboutConnection } from "./server.js"
 
-const checked = validating<InvalidConfig>()
+interface Fields {
+  readonly oid: string
+  readonly value?: Uint8Array | undefined
+  /** The entry that it is about, for errors and spans. */
+  readonly dn?: string | undefined
+  readonly secrets?: ReadonlyArray<string>
+}
+
+class Extended extends SingleRequest<ExtendedResult, ExtendedError> {
+  readonly operation = "extended"
+  dn: string | undefined
+
+  constructor(
+    route: Route,
+    caller: Caller,
+    options: CheckedOptions,
+    private readonly fields: Fields,
+    protected readonly isWrite: boolean
+  ) {
+    super(route, caller, options)
+    this.dn = fields.dn
+  }
+
+  protected message(): Requests.RequestMessage {
+    return Requests.extended(this.fields.oid, this.fields.value)
+  }
+
+  protected read(result: Result): void {
+    const { code, oid, value, controls } = result
+    if (code === 0) this.succeed({ oid, value, controls })
+    else this.refused(result)
+  }
+
+  protected override secrets(): ReadonlyArray<string> {
+    return this.fields.secrets ?? []
+  }
+}
+
+const checkKeys = optionKeys<RequestOptions>("connection.extended", requestKeys, {
+  unsupported: { ...dryRuns, ...unsupportedInRequests }
+})
 
 export const extended = (
-  { settings, pool, transaction }: Route,
-  request: {
-    readonly oid: string
-    readonly value?: Uint8Array | undefined
-    readonly dn?: string | undefined
-    readonly secrets?: ReadonlyArray<string>
-  },
-  requestOptions?: RequestOptions
+  route: Route,
+  fields: Fields,
+  given?: RequestOptions
 ): Effect.Effect<ExtendedResult, ExtendedError> =>
-  checked(() => {
-    const { oid, value, dn, secrets = [] } = request
+  validating<InvalidConfig>()(() => {
+    const { oid, value } = fields
     if (!isOid(oid)) refuse("oid", "expected a numeric OID")
     if (oid === Oid.startTls) refuse("oid", "StartTLS is part of connecting; set `startTls: true`")
     if (value !== undefined && !(value instanceof Uint8Array)) refuse("value", "expected bytes")
     // OpenLDAP cannot queue one, and outside the transaction it would survive an abort.
-    if (transaction) refuse("transaction", "an extended operation cannot be part of one")
-    const attempt = { operation: "extended", dn } as const
-    const success = successOf(attempt, () => secrets)
-    return exchange(settings, pool, toCallOptions(settings, requestOptions), {
-      kind: "write",
-      attempt,
-      request: Requests.extended(oid, value),
-      interpret: (result) => Effect.map(success(result), ({ oid, value, controls }) => ({ oid, value, controls }))
-    })
+    if (route.transaction) refuse("transaction", "an extended operation cannot be part of one")
+    const options = checkOptions(route.settings, checkKeys(given))
+    return perform((caller) => new Extended(route, caller, options, fields, true))
   })
 
-export const whoAmI = ({ settings, pool }: Route): LdapConnectionService["whoAmI"] => {
-  const attempt = { operation: "extended" } as const
-  return exchange(settings, pool, toCallOptions(settings), {
-    kind: "read",
-    attempt,
-    request: Requests.extended(Oid.whoAmI),
-    interpret: (result) => Effect.map(successOf(attempt)(result), ({ value }) => value?.toString() ?? "")
-  })
-}
+type WhoAmIError = Effect.Effect.Error<LdapConnectionService["whoAmI"]>
 
-const revealed = (option: string, secret: Secret | undefined): string | undefined => {
-  if (secret === undefined) return undefined
-  const text = reveal(secret)
-  return typeof text === "string" && text !== "" ? text : refuse(option, "it must be text that is not empty")
-}
+const askWhoAmI = (route: Route): Effect.Effect<string | undefined, WhoAmIError> =>
+  Effect.map(
+    perform((caller) => new Extended(route, caller, checkOptions(route.settings, {}), { oid: Oid.whoAmI }, false)),
+    ({ value }) => value && Buffer.from(value).toString()
+  ) as Effect.Effect<string | undefined, WhoAmIError>
 
-const generatedPassword = (value: Uint8Array | undefined): Option.Option<Redacted.Redacted<string>> => {
-  const fields = value?.length ? new Reader(value).sequence() : undefined
-  return fields?.peek() === 0x80 ? Option.some(Redacted.make(fields.string(0x80))) : Option.none()
-}
+export const whoAmI = (route: Route): LdapConnectionService["whoAmI"] => Effect.map(askWhoAmI(route), (id) => id ?? "")
 
-export const modifyPassword = (
-  route: Route,
-  { user, oldPassword, newPassword }: PasswordChange,
-  options: RequestOptions | undefined
-): ReturnType<LdapConnectionService["modifyPassword"]> =>
-  checked(() => {
-    // A server takes an empty name to mean the bound user, whose password is not the one that was meant.
-    const fields = [revealed("user", user), revealed("oldPassword", oldPassword), revealed("newPassword", newPassword)]
-    const value = encodeSequence((writer) =>
-      fields.forEach((field, index) => field !== undefined && writer.writeString(field, 0x80 + index))
-    )
-    const secrets = fields.slice(1).filter((field) => field !== undefined)
-    return Effect.flatMap(extended(route, { oid: Oid.passwordModify, value, dn: user, secrets }, options), (result) =>
-      Effect.try({
-        try: () => generatedPassword(result.value),
-        catch: (cause) => new ProtocolViolation({ operation: "extended", dn: user, reason: describeCause(cause) })
+/** For a login. Undefined if the server does not tell, or if it is not `needed` and the server is not known to. */
+export const whoHasBound = (route: Route, needed: boolean): Effect.Effect<string | undefined, ReadError> =>
+  Effect.flatMap(
+    aboutConnection(route, ({ features }) => features),
+    (features) => {
+      if (!(features.whoAmI ?? (needed || features.lists(Oid.whoAmI)))) return Effect.succeed(undefined)
+      return Effect.matchEffect(askWhoAmI(route), {
+        onSuccess: (id) =>
+          Effect.as(
+            Effect.sync(() => (features.whoAmI = true)),
+            id
+          ),
+        onFailure: (error) => {
+          if (error._tag === "ProtocolError" && !features.lists(Oid.whoAmI)) features.whoAmI ??= false
+          const isPassing = !("code" in error) || error._tag === "Busy" || error._tag === "Unavailable"
+          return isPassing ? Effect.fail(error as ReadError) : Effect.succeed(undefined)
+        }
       })
-    )
-  })
+    }
+  )

@@ -1,70 +1,98 @@
+// Work as another user, on a connection of its own.
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import type { InvalidConfig, InvalidDn } from "../../errors/input.js"
-import { InvalidCredentials } from "../../errors/results.js"
-import { passwordPolicy } from "../../model/controlRequests.js"
-import { Oid } from "../../model/oids.js"
-import { reveal, type Secret } from "../../model/secrets.js"
-import * as Requests from "../../protocol/requests.js"
+import { OperationTimeout } from "../../errors/transport.js"
+import { optionKeys } from "../../model/optionKeys.js"
+import { flag, refuse, validating } from "../../model/validate.js"
 import type { Credentials } from "../../services/connectionOptions.js"
 import type { ConnectError } from "../../services/errors.js"
-import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
-import { bindError } from "../connect/bindResult.js"
-import { checkBindName, checkCredentials } from "../connect/credentials.js"
-import type { Settings } from "../settings.js"
-import { connectedPool, lazyPool, single } from "../directory.js"
-import type { Pool } from "../pool/pool.js"
-import { raise, refuse, refuseMisspelled, validating } from "../../model/validate.js"
-import { toCallOptions } from "../requestOptions.js"
-import { exchange } from "../singleRequest.js"
-import type { Route } from "../route.js"
+import { Caller } from "../caller.js"
+import { checkCredentials } from "../connect/credentials.js"
+import { LockoutGuard } from "../connect/lockout.js"
+import { withDeadline } from "../deadline.js"
+import { ownRoute, type Route } from "../route.js"
+import { unlessElsewhere } from "./checkPassword.js"
 
-const checked = validating<InvalidConfig | InvalidDn>()
+type RunAsCredentials = Credentials & { readonly toChangePassword?: boolean | undefined }
 
-/** Connections that carry nothing but binds, one at a time, so that their identity never matters. */
-export const loginPool = (settings: Settings): Effect.Effect<Pool, never, Scope.Scope> =>
-  lazyPool({ ...settings, pool: { ...settings.pool, maxInFlight: 1 } }, { bind: "none" })
+const checkKeys = optionKeys<RunAsCredentials>(
+  "connection.runAs",
+  { bindDn: true, password: true, sasl: true, toChangePassword: true },
+  { synonyms: { bindDn: ["login", "name", "uid", "email", "userPrincipalName"] } }
+)
 
-export const checkPassword = (
-  settings: Settings,
-  logins: Pool,
-  dn: string,
-  secret: Secret,
-  requestOptions: RequestOptions | undefined
-): Effect.Effect<Acknowledgement, ConnectError> =>
-  checked((): Effect.Effect<Acknowledgement, ConnectError> => {
-    const password = reveal(secret)
-    const attempt = { operation: "bind", dn } as const
-    // With either one empty it would be an anonymous bind, which servers answer with success.
-    if (!dn || typeof password !== "string" || password === "") return new InvalidCredentials(attempt)
-    raise(checkBindName(dn))
-    const given = toCallOptions(settings, requestOptions)
-    const controls = [...given.controls.filter(({ oid }) => oid !== Oid.passwordPolicy), passwordPolicy]
-    return exchange(
-      settings,
-      logins,
-      { ...given, controls },
-      {
-        kind: "bind",
-        attempt,
-        request: Requests.simpleBind(dn, password),
-        interpret: (result): Effect.Effect<Acknowledgement, ConnectError> =>
-          bindError(result, { dn, password, allowMustChange: false }) ?? Effect.succeed({ controls: result.controls })
-      }
+/** `since` is when the call began to wait. A login's connection is never replaced, as that would be a second bind. */
+const asUser = <A, E, R>(
+  from: Route,
+  given: RunAsCredentials,
+  { since, isLogin }: { readonly since: number; readonly isLogin: boolean },
+  work: (route: Route) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E | ConnectError, R> =>
+  validating<InvalidConfig | InvalidDn>()(() => {
+    const { directory } = from
+    const { timeout, pool: size } = directory.settings
+    if (given === undefined || given === null) refuse("credentials", "expected `bindDn` and `password`, or `sasl`")
+    const credentials = checkCredentials(checkKeys(given), directory.serverDns.has)
+    const allowMustChange = flag("toChangePassword", given.toChangePassword)
+    const lockout = directory.lockoutOf(credentials) ?? new LockoutGuard()
+    const connect = Effect.gen(function* () {
+      const identity = { ...credentials, owner: yield* Caller.lasting, lockout, isPerson: true, allowMustChange }
+      const route = yield* ownRoute(directory, identity, isLogin ? { serves: "logins", isPinned: true } : {})
+      route.pool.spare = isLogin ? 0 : size.max - 1
+      yield* withDeadline(directory.connectNow(route.pool), timeout, {
+        progressAt: () => since,
+        error: () => new OperationTimeout({ operation: "bind", millis: timeout, waitingFor: "answer" })
+      })
+      return route
+    })
+    return Effect.scopedWith((scope) =>
+      Effect.flatMap(unlessElsewhere(from, credentials.bindDn, Scope.extend(connect, scope)), work)
     )
   })
 
 export const runAs = <A, E, R>(
   route: Route,
-  credentials: Credentials & { readonly toChangePassword?: boolean | undefined },
+  credentials: RunAsCredentials,
   work: (route: Route) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E | ConnectError, R> =>
-  checked(() => {
-    refuseMisspelled(credentials, ["bindDn", "password", "sasl"])
+  validating<InvalidConfig>()(() => {
     if (route.transaction) refuse("transaction", "it belongs to one identity; put `runAs` outside it")
-    const settings = single({ ...route.settings, credentials: checkCredentials(credentials) })
-    const connect = connectedPool(settings, credentials.toChangePassword ? "lenient" : "strict")
-    return Effect.scopedWith((scope) =>
-      Effect.flatMap(Scope.extend(connect, scope), (pool) => work({ settings, pool, hops: 0 }))
-    )
+    return asUser(route, credentials, { since: performance.now(), isLogin: false }, work)
   })
+
+/** Each login by template has a connection to itself, so only so many run at once. */
+const mostLogins = 4
+
+/** `runAs` for logins, which wait their turn. Time behind those that the server is answering does not count. */
+export const makeLogIn = (
+  home: Route
+): (<A, E>(
+  credentials: Credentials,
+  work: (route: Route) => Effect.Effect<A, E>
+) => Effect.Effect<A, E | ConnectError>) => {
+  const turns = Effect.unsafeMakeSemaphore(mostLogins)
+  const { timeout } = home.settings
+  let answeredAt = 0
+  const noteAnswer = Effect.sync(() => (answeredAt = performance.now()))
+  return (credentials, work) =>
+    Effect.suspend(() => {
+      if (home.pool.closedWith) return Effect.fail(home.pool.closedWith)
+      const startedAt = performance.now()
+      let isWaiting = true
+      const waitedFrom = (): number => Math.max(startedAt, answeredAt)
+      const login = Effect.suspend(() => {
+        isWaiting = false
+        return asUser(home, credentials, { since: waitedFrom(), isLogin: true }, work)
+      }).pipe(
+        Effect.tap(noteAnswer),
+        Effect.tapError((error) =>
+          typeof error === "object" && error !== null && "code" in error ? noteAnswer : Effect.void
+        )
+      )
+      return withDeadline(turns.withPermits(1)(login), timeout, {
+        progressAt: () => (isWaiting ? waitedFrom() : performance.now()),
+        error: () => new OperationTimeout({ operation: "bind", millis: timeout, waitingFor: "connection" })
+      })
+    })
+}

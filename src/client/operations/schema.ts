@@ -1,37 +1,51 @@
+// Reads subschemas as RFC 4512, section 4.4 lays down.
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import { InvalidSchema } from "../../errors/schema.js"
 import * as Entry from "../../model/Entry.js"
 import { type DirectorySchema, fromEntry } from "../../schema/DirectorySchema.js"
 import { grammars, lists } from "../../schema/grammar.js"
 import type { SchemaError } from "../../services/errors.js"
-import type { LdapConnectionService } from "../../services/LdapConnection.js"
+import type { Route } from "../route.js"
+import { search } from "./search.js"
 
-/** Reads subschemas as RFC 4512, section 4.4 lays down. */
-export const makeSchemaReader = (
-  search: LdapConnectionService["search"]
-): Pick<LdapConnectionService, "schema" | "schemaOf"> => {
-  const read = (base: string, filter: string, attributes: ReadonlyArray<string>) =>
-    Effect.map(
-      search({ base, scope: "base", filter, attributes, pageSize: 0 }),
-      ({ entries }) => entries[0] ?? Entry.make(base)
-    )
+type Read = Effect.Effect<DirectorySchema, SchemaError>
 
-  const schemaOf = (dn: string): Effect.Effect<DirectorySchema, SchemaError> =>
-    Effect.gen(function* () {
-      const subschema = Entry.first(yield* read(dn, "(objectClass=*)", ["subschemaSubentry"]), "subschemaSubentry")
-      if (Option.isNone(subschema)) {
-        const reason = `${dn === "" ? "the root DSE" : "the entry"} names no subschemaSubentry that this user may read`
-        return yield* new InvalidSchema({ dn, reason })
-      }
-      const attributes = lists.map((list) => grammars[list].attribute)
-      return yield* fromEntry(yield* read(subschema.value, "(objectClass=subschema)", attributes))
-    })
+export const schemaOf = (route: Route, dn: string): Read =>
+  Effect.gen(function* () {
+    const read = (base: string, filter: string, attributes: ReadonlyArray<string>) =>
+      Effect.map(
+        search(route, { base, scope: "base", filter, attributes }),
+        ({ entries }) => entries[0] ?? Entry.make(base)
+      )
+    const subschema = Entry.first(yield* read(dn, "(objectClass=*)", ["subschemaSubentry"]), "subschemaSubentry")
+    if (Option.isNone(subschema)) {
+      const reason = `${dn === "" ? "the root DSE" : "the entry"} names no subschemaSubentry that this user may read`
+      return yield* Effect.fail(new InvalidSchema({ dn, reason }))
+    }
+    const attributes = lists.map((list) => grammars[list].attribute)
+    return yield* fromEntry(yield* read(subschema.value, "(objectClass=subschema)", attributes))
+  })
 
-  // Not Effect.cached, which would keep a failure or an interruption for good.
+/** The server's schema, read once. Those who ask meanwhile as the same identity share the read, and its deadline. */
+export const makeSchemaCache = (): ((route: Route) => Read) => {
   let cached: DirectorySchema | undefined
-  const cachedOr = (otherwise: Effect.Effect<DirectorySchema, SchemaError>) =>
-    Effect.suspend(() => (cached ? Effect.succeed(cached) : otherwise))
-  const load = Effect.map(schemaOf(""), (schema) => (cached = schema))
-  return { schema: cachedOr(Effect.unsafeMakeSemaphore(1).withPermits(1)(cachedOr(load))), schemaOf }
+  const underWay = new WeakMap<Route["identity"], Deferred.Deferred<Read>>()
+  const schema = (route: Route): Read =>
+    Effect.uninterruptibleMask((restore) =>
+      Effect.flatMap(Deferred.make<Read>(), (shared) => {
+        if (cached) return Effect.succeed(cached)
+        const earlier = underWay.get(route.identity)
+        if (earlier) return restore(Effect.flatten(Deferred.await(earlier)))
+        underWay.set(route.identity, shared)
+        return Effect.onExit(restore(schemaOf(route, "")), (exit) => {
+          underWay.delete(route.identity)
+          if (Exit.isSuccess(exit)) cached = exit.value
+          return Deferred.succeed(shared, Exit.isInterrupted(exit) ? schema(route) : exit)
+        })
+      })
+    )
+  return schema
 }

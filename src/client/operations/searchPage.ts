@@ -1,6 +1,5 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import * as Schedule from "effect/Schedule"
 import { errorForResult } from "../../errors/byOperation.js"
 import { resultTable } from "../../errors/resultTable.js"
 import { ProtocolViolation } from "../../errors/transport.js"
@@ -9,7 +8,8 @@ import { toControls } from "../../model/controlValue.js"
 import { Oid } from "../../model/oids.js"
 import type { SearchError } from "../../services/errors.js"
 import type { Page, PageSelection, SearchOptions, SearchResult } from "../../services/requests.js"
-import { onLiveClock } from "../liveClock.js"
+import { optionKeys } from "../../model/optionKeys.js"
+import { searchKeys, unsupportedInSearches } from "../search/query.js"
 import { attributeNames, integer, refuse } from "../../model/validate.js"
 import type { Route } from "../route.js"
 import { checkedSearch, search } from "./search.js"
@@ -35,19 +35,27 @@ const toPage = (
 /** OpenLDAP gives 77 for an offset out of range, as an early draft had it. */
 const outOfRange: ReadonlyArray<number> = [resultTable.OffsetRangeError.code, resultTable.VirtualListViewError.code, 77]
 
-/** OpenLDAP sorts only a few lists at a time, and lets go of one a moment after its connection has closed. */
-const whileSortsAreBusy = (): Schedule.Schedule<unknown, SearchError> =>
-  Schedule.exponential(10).pipe(
-    Schedule.jittered,
-    Schedule.intersect(Schedule.recurs(7)),
-    Schedule.whileInput((error: SearchError) => error._tag === "Busy")
-  )
+type PageOptions = Omit<SearchOptions, "pageSize"> & PageSelection
 
-export const searchPage = (
-  route: Route,
-  { sortBy, page, pageSize, ...options }: Omit<SearchOptions, "pageSize"> & PageSelection
-): Effect.Effect<Page, SearchError> =>
+const { page: _, ...unsupported } = unsupportedInSearches
+
+export const pageKeys = { sortBy: true, page: true, pageSize: true } as const
+
+export const unsupportedInPages = {
+  ...unsupported,
+  offset: "give `page`, counted from 1",
+  skip: "give `page`, counted from 1"
+}
+
+const checkKeys = optionKeys<PageOptions>(
+  "connection.searchPage",
+  { ...searchKeys, ...pageKeys },
+  { unsupported: unsupportedInPages }
+)
+
+export const searchPage = (route: Route, given: PageOptions): Effect.Effect<Page, SearchError> =>
   checkedSearch(() => {
+    const { sortBy, page, pageSize, ...options } = checkKeys.pick(checkKeys(given))
     if (!Array.isArray(sortBy) || sortBy.length === 0)
       refuse("sortBy", "a page needs at least one attribute to sort by")
     attributeNames(
@@ -57,17 +65,14 @@ export const searchPage = (
     const size = integer("pageSize", pageSize, 1)
     const offset = (integer("page", page, 1, Math.floor(0x7fffffff / size)) - 1) * size + 1
     const view = Control.virtualListView({ offset, after: size - 1 })
-    const controls = [...(options.controls ?? []), Control.sort(...sortBy), view]
-    const attempt = search(route, { ...options, controls })
-    return onLiveClock(Effect.retry(attempt, whileSortsAreBusy())).pipe(
-      Effect.matchEffect({
-        onSuccess: (result) => toPage(options.base, offset, result),
-        onFailure: (error) =>
-          "code" in error &&
-          outOfRange.includes(error.code) &&
-          error.controls.some(({ oid }) => oid === Oid.virtualListViewResult)
-            ? toPage(options.base, offset, { entries: [], controls: toControls(error.controls) })
-            : Effect.fail(error)
-      })
-    )
+    const controls = [...toControls(options.controls), Control.sort(...sortBy), view]
+    return Effect.matchEffect(search(route, { ...options, controls }), {
+      onSuccess: (result) => toPage(options.base, offset, result),
+      onFailure: (error) =>
+        "code" in error &&
+        outOfRange.includes(error.code) &&
+        error.controls.some(({ oid }) => oid === Oid.virtualListViewResult)
+          ? toPage(options.base, offset, { entries: [], controls: toControls(error.controls) })
+          : Effect.fail(error)
+    })
   })

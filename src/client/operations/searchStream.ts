@@ -3,116 +3,50 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import type { Entry } from "../../model/entryValue.js"
-import type { LdapUrl } from "../../protocol/url.js"
 import type { SearchError } from "../../services/errors.js"
 import type { SearchOptions } from "../../services/requests.js"
 import { noteGap } from "../../services/SearchGaps.js"
-import { notify } from "../callbacks.js"
-import { observeScope } from "../telemetry.js"
-import type { Call } from "../requestOptions.js"
-import { continuation, referred } from "../search/references.js"
-import { cancelOnSignal } from "../binding.js"
-import { type Query, toQuery } from "../search/query.js"
-import { followable, referredRoute, targetsOf } from "../referrals.js"
-import { retrying } from "./retry.js"
+import { outcomeOf, performInScope } from "../binding.js"
 import type { Route } from "../route.js"
-import { Scan } from "../search/searchRequest.js"
-import { checkedSearch, subjectOf, takeEntries } from "./search.js"
+import { type Query, toQuery } from "../search/query.js"
+import { ReadAhead } from "../search/readAhead.js"
+import { SearchRequest } from "../search/searchRequest.js"
+import { checkedSearch, checkSearchKeys, reportReferences } from "./search.js"
 
-type Entries = Stream.Stream<Entry, SearchError>
+class StreamedSearch extends SearchRequest<void> {
+  protected result(): void {}
 
-/** What is left to do when one server's entries have been emitted. */
-interface Tally {
-  found: number
-  references: ReadonlyArray<ReadonlyArray<string>>
+  override get followUp(): Effect.Effect<void> {
+    return Effect.zipRight(
+      this.truncated ? noteGap("sizeLimit") : Effect.void,
+      reportReferences(this.query, this.unfollowed)
+    )
+  }
 }
 
-const streamOne = (route: Route, query: Query, tally: Tally): Entries =>
+const streamOf = (route: Route, query: Query): Stream.Stream<Entry, SearchError> =>
   Stream.unwrapScoped(
-    Effect.gen(function* () {
-      const { options } = query
-      let scan: Scan | undefined
-      let wake: (() => void) | undefined
-      const observation = yield* observeScope(route.settings, subjectOf(query), () => scan?.failure)
-      const call: Call = { pool: route.pool, options, observation, since: observation.startedAt }
-      yield* Effect.addFinalizer(() => Effect.sync(() => scan?.stop()))
-
-      /** Waits for entries or the end. A failure comes only after the entries that arrived before it. */
-      const ready = (current: Scan): Effect.Effect<Scan, SearchError> =>
-        Effect.async((resume) => {
-          wake = () =>
-            resume(current.hasEntries || !current.failure ? Effect.succeed(current) : Effect.fail(current.failure))
-          if (current.hasEntries || current.isOver) wake()
+    Effect.suspend(() => {
+      let waiting: (() => void) | undefined
+      const wake = (): void => (waiting = void waiting?.())
+      const buffer = new ReadAhead(wake)
+      const started = performInScope((caller) => new StreamedSearch(route, caller, query, buffer), wake)
+      return Effect.map(started, (request) => {
+        // A failure comes only after the entries that arrived before it.
+        const pull: Effect.Effect<Chunk.Chunk<Entry>, Option.Option<SearchError>> = Effect.suspend(() => {
+          if (!buffer.isEmpty) return Effect.succeed(Chunk.unsafeFromArray(request.take()))
+          if (request.isOver)
+            return Effect.zipRight(Effect.mapError(outcomeOf(request), Option.some), Effect.fail(Option.none()))
+          return Effect.zipRight(ready, pull)
         })
-
-      const start = Effect.suspend(() => {
-        scan = new Scan(call, query, query.fields.scope === "base" ? "none" : "required", true, () => wake?.())
-        scan.start()
-        return ready(scan)
-      })
-
-      if (options.cancelWhen) yield* Effect.forkScoped(cancelOnSignal(options.cancelWhen, () => scan?.cancel()))
-
-      const pull = Effect.gen(function* () {
-        // Until its first entry a search can start again with nobody misled. After that it never does.
-        const current = yield* scan ? ready(scan) : retrying(route.settings, call, start)
-        if (current.hasEntries) return yield* takeEntries(route, query, observation, current)
-        tally.references = current.references
-        if (current.truncated) yield* noteGap("sizeLimit")
-        yield* notify(options.onControls, current.controls)
-        return []
-      })
-
-      return Stream.repeatEffectChunkOption(
-        Effect.matchEffect(pull, {
-          onFailure: (error) => Effect.fail(Option.some(error)),
-          onSuccess: (entries) => {
-            tally.found += entries.length
-            return entries.length > 0 ? Effect.succeed(Chunk.unsafeFromArray(entries)) : Effect.fail(Option.none())
-          }
+        const ready = Effect.async<void>((resume) => {
+          waiting = () => resume(Effect.void)
+          if (!buffer.isEmpty || request.isOver) wake()
         })
-      )
+        return Stream.repeatEffectChunkOption(pull)
+      })
     })
   )
 
-const streamThere = (route: Route, targets: ReadonlyArray<LdapUrl>, query: Query, tally: Tally): Entries =>
-  Stream.unwrapScoped(Effect.map(referredRoute(route, targets), (there) => streamQuery(there, query, tally)))
-
-const streamReference = (
-  route: Route,
-  query: Query,
-  urls: ReadonlyArray<string>,
-  found: number,
-  tally: Tally
-): Entries => {
-  const targets = followable(route, urls)
-  const next = targets.length > 0 ? continuation(route, query, targets[0], found) : undefined
-  if (next) return streamThere(route, targets, next, tally)
-  return Stream.execute(Effect.zipRight(noteGap({ reference: urls }), notify(query.onReference, urls)))
-}
-
-const streamQuery = (route: Route, query: Query, tally: Tally): Entries => {
-  const foundBefore = tally.found
-  const own = Stream.catchAll(streamOne(route, query, tally), (error) => {
-    const targets = targetsOf(route, error)
-    return targets.length > 0
-      ? streamThere(route, targets, referred(route, query, targets[0]), tally)
-      : Stream.fail(error)
-  })
-  const references = Stream.suspend(() => {
-    const pending = tally.references
-    tally.references = []
-    return Stream.fromIterable(pending)
-  })
-  return Stream.concat(
-    own,
-    Stream.flatMap(references, (urls) => streamReference(route, query, urls, tally.found - foundBefore, tally))
-  )
-}
-
-export const searchStream = (route: Route, options: SearchOptions): Entries =>
-  Stream.unwrap(
-    checkedSearch(() =>
-      Effect.succeed(streamQuery(route, toQuery(route.settings, options), { found: 0, references: [] }))
-    )
-  )
+export const searchStream = (route: Route, options: SearchOptions): Stream.Stream<Entry, SearchError> =>
+  Stream.unwrap(checkedSearch(() => Effect.succeed(streamOf(route, toQuery(route, checkSearchKeys(options))))))

@@ -1,4 +1,4 @@
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { errorForResult } from "../../errors/byOperation.js"
 import { ConnectionLost } from "../../errors/transport.js"
@@ -6,11 +6,13 @@ import type { Part, Result } from "../../protocol/replies.js"
 import * as Requests from "../../protocol/requests.js"
 import { readSyncMessage, type SyncMessage, syncRequest } from "../../protocol/sync.js"
 import type { SearchError } from "../../services/errors.js"
-import { type Call, toCallOptions } from "../requestOptions.js"
-import { Conversation } from "../request.js"
-import type { Route } from "../route.js"
-import { observeScope } from "../telemetry.js"
+import { performInScope } from "../binding.js"
+import type { Caller } from "../caller.js"
+import { Request } from "../request.js"
+import { checkOptions } from "../requestOptions.js"
 import { detailsOf } from "../resultDetails.js"
+import type { Route } from "../route.js"
+import type { Subject } from "../telemetry.js"
 
 interface Subscriber {
   readonly search: Requests.SearchFields
@@ -20,35 +22,47 @@ interface Subscriber {
 }
 
 /** A search that stays open (RFC 4533, refreshAndPersist). The timeout holds until its refresh is done. */
-export class Subscription extends Conversation {
-  readonly lease = "none"
-  readonly prefer = undefined
+export class Subscription extends Request<never, SearchError> {
   isRefreshed = false
-  failure: SearchError | undefined
   private isHeld = false
 
   constructor(
-    call: Call,
+    route: Route,
+    caller: Caller,
     private readonly subscriber: Subscriber
   ) {
-    super(call)
+    super(route, caller, checkOptions(route.settings, {}))
+  }
+
+  get failure(): SearchError | undefined {
+    return this.error
   }
 
   /** The socket is left unread while every request on it is held. */
   hold(isHeld: boolean): void {
     if (isHeld === this.isHeld || this.isOver) return
     this.isHeld = isHeld
-    this.progressAt = performance.now()
-    if (this.ticket) this.link!.session.hold(this.ticket, isHeld)
+    this.progressed(performance.now())
+    if (this.outstanding) this.connection!.session.pause(this.outstanding, isHeld ? "ifAlone" : "no")
   }
 
   /** A BerFault from here ends the session, as one from its own decoder does. */
   onPart(part: Part): void {
-    this.progressAt = this.link!.session.heardAt
+    this.progressed(this.connection!.session.heardAt)
     const message = readSyncMessage(part)
     if (message === undefined) return
     if (message.kind === "phaseEnd" && message.refreshDone) this.isRefreshed = true
+    if (part.kind === "entry") this.route.directory.serverDns.note(part.entry.dn)
     this.subscriber.onMessage(message, part.kind === "entry" ? part.size : 0)
+  }
+
+  protected get subject(): Subject {
+    const { base, filter } = this.subscriber.search
+    return { operation: "search", dn: base, filter }
+  }
+
+  protected override get mayRepeat(): boolean {
+    return false
   }
 
   protected override get isWaitingForConsumer(): boolean {
@@ -60,31 +74,19 @@ export class Subscription extends Conversation {
   }
 
   protected answered(result: Result): void {
-    const attempt = { operation: "search", dn: this.subscriber.search.base } as const
-    this.stop()
-    this.failed(
+    const { operation, dn } = this.subject
+    this.end(
       result.code === 0
-        ? new ConnectionLost({ ...attempt, url: this.link!.endpoint.url, reason: "the server ended the search" })
-        : (errorForResult(detailsOf(attempt, result)) as SearchError)
+        ? new ConnectionLost({
+            operation,
+            dn,
+            url: this.connection!.endpoint.url,
+            reason: "the server ended the search"
+          })
+        : errorForResult(detailsOf(this.subject, result))
     )
-  }
-
-  protected failed(error: SearchError): void {
-    this.failure = error
-    this.subscriber.onFailure()
   }
 }
 
-export const subscribe = (
-  { settings, pool }: Route,
-  subscriber: Subscriber
-): Effect.Effect<Subscription, never, Scope.Scope> =>
-  Effect.gen(function* () {
-    const { base: dn, filter } = subscriber.search
-    const observation = yield* observeScope(settings, { operation: "search", dn, filter }, () => subscription.failure)
-    const call = { pool, options: toCallOptions(settings), observation, since: observation.startedAt }
-    const subscription: Subscription = new Subscription(call, subscriber)
-    yield* Effect.addFinalizer(() => Effect.sync(() => subscription.stop()))
-    subscription.start()
-    return subscription
-  }).pipe(Effect.uninterruptible)
+export const subscribe = (route: Route, subscriber: Subscriber): Effect.Effect<Subscription, never, Scope.Scope> =>
+  performInScope((caller) => new Subscription(route, caller, subscriber), subscriber.onFailure)

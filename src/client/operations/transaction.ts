@@ -1,46 +1,66 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
+import { InvalidConfig } from "../../errors/input.js"
 import { encodeSequence } from "../../model/ber.js"
 import * as Control from "../../model/Control.js"
 import { Oid } from "../../model/oids.js"
 import type { ExtendedError } from "../../services/errors.js"
-import { lazyPool, single } from "../directory.js"
+import { ownRoute, type Route } from "../route.js"
+import { type ServerTransaction, Transaction } from "../transactionState.js"
 import { extended } from "./extended.js"
-import type { Route } from "../route.js"
 
 /** Closing the connection aborts the transaction too, so there is no need to wait long for the answer. */
 const abortTimeout = 1000
+
+/** A server commits all that it has queued, or nothing. */
+const whyNotToCommit = ({ unanswered, unfinished }: ServerTransaction): string | undefined => {
+  if (unfinished.size > 0) return "one inside it wrote and did not succeed, and its writes cannot be taken back alone"
+  return unanswered > 0 ? "a write in it was given up or got no answer, and may or may not be queued" : undefined
+}
+
+const within = <A, E, R>(
+  route: Route,
+  transaction: Transaction,
+  work: (route: Route) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  Effect.onExit(work({ ...route, transaction }), (exit) => Effect.sync(() => transaction.end(Exit.isSuccess(exit))))
 
 /** Runs `work` on a route whose writes join a new transaction (RFC 5805), or the one that is already open. */
 export const transaction = <A, E, R>(
   route: Route,
   work: (route: Route) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E | ExtendedError, R> =>
-  route.transaction
-    ? work(route)
-    : Effect.scopedWith((scope) =>
-        Effect.gen(function* () {
-          const pool = yield* lazyPool(single(route.settings), { bind: "lenient", once: true }).pipe(
-            Scope.extend(scope)
-          )
-          const own: Route = { ...route, pool }
-          // OpenLDAP's identifier is empty.
-          const { value: id = new Uint8Array() } = yield* extended(own, { oid: Oid.startTransaction })
-          const control = Control.make(Oid.transactionSpecification, { critical: true, value: id })
-          const end = (commit: boolean): Effect.Effect<unknown, ExtendedError> => {
-            const value = encodeSequence((writer) => {
-              if (!commit) writer.writeBoolean(false)
-              writer.writeValue(id)
-            })
-            return extended(own, { oid: Oid.endTransaction, value }, commit ? {} : { timeout: abortTimeout })
-          }
-          const open = { pool, control, hasWrites: false }
-          return yield* Effect.uninterruptibleMask((restore) =>
-            Effect.flatMap(Effect.exit(restore(work({ ...route, transaction: open }))), (exit) =>
-              // OpenLDAP refuses to commit nothing.
-              Effect.zipRight(Exit.isSuccess(exit) && open.hasWrites ? end(true) : Effect.ignore(end(false)), exit)
-            )
-          )
+): Effect.Effect<A, E | ExtendedError, R> => {
+  if (route.transaction) return within(route, new Transaction(route.transaction.shared, route.transaction), work)
+  return Effect.scopedWith((scope) =>
+    Effect.gen(function* () {
+      const own = yield* Scope.extend(ownRoute(route.directory, route.identity, { isPinned: true }), scope)
+      // OpenLDAP's identifier is empty.
+      const { value: id = new Uint8Array() } = yield* extended(own, { oid: Oid.startTransaction })
+      const control = Control.make(Oid.transactionSpecification, { critical: true, value: id })
+      const shared: ServerTransaction = { pool: own.pool, control, changes: [], unanswered: 0, unfinished: new Set() }
+      const end = (commit: boolean): Effect.Effect<unknown, ExtendedError> => {
+        const value = encodeSequence((writer) => {
+          if (!commit) writer.writeBoolean(false)
+          writer.writeValue(id)
         })
+        return extended(own, { oid: Oid.endTransaction, value }, commit ? {} : { timeout: abortTimeout })
+      }
+      const abort = Effect.ignore(end(false))
+      const conclude = (exit: Exit.Exit<A, E>): Effect.Effect<A, E | ExtendedError> => {
+        if (Exit.isFailure(exit)) return Effect.zipRight(abort, exit)
+        const why = whyNotToCommit(shared)
+        if (why)
+          return Effect.zipRight(
+            abort,
+            Effect.fail(new InvalidConfig({ option: "transaction", reason: `nothing was committed, since ${why}` }))
+          )
+        // OpenLDAP refuses to commit nothing.
+        return Effect.zipRight(shared.changes.length > 0 ? end(true) : abort, exit)
+      }
+      return yield* Effect.uninterruptibleMask((restore) =>
+        Effect.flatMap(Effect.exit(restore(within(route, new Transaction(shared), work))), conclude)
       )
+    })
+  )
+}

@@ -1,89 +1,191 @@
-import * as Effect from "effect/Effect"
+// Add, modify, delete and modify DN, which are all one Change.
+import type * as Effect from "effect/Effect"
 import type { Operation } from "../../errors/attempt.js"
-import type { InvalidConfig, InvalidDn, InvalidEntry } from "../../errors/input.js"
-import type { Attribute } from "../../model/attribute.js"
-import type { Change } from "../../model/Change.js"
+import { InvalidConfig, type InvalidDn, InvalidEntry } from "../../errors/input.js"
+import { type Attribute, typeKey } from "../../model/attribute.js"
+import * as Change from "../../model/Change.js"
 import { checkChange } from "../../model/checks.js"
+import type { Entry } from "../../model/Entry.js"
 import { Oid } from "../../model/oids.js"
 import { userAttributes } from "../../model/operational.js"
+import { optionKeys } from "../../model/optionKeys.js"
+import { dryRuns } from "../../model/optionNames.js"
 import { isSecretAttribute } from "../../model/secrets.js"
+import { flag, raise, requireEntry, validating } from "../../model/validate.js"
 import { valueToText } from "../../model/value.js"
+import type { Result } from "../../protocol/replies.js"
 import * as Requests from "../../protocol/requests.js"
 import type { AddError, DeleteError, ModifyDnError, ModifyError, WriteError } from "../../services/errors.js"
 import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
-import { raise, validating } from "../../model/validate.js"
-import { type CallOptions, toCallOptions } from "../requestOptions.js"
-import { exchange, successOf } from "../singleRequest.js"
-import { followingReferrals } from "../referrals.js"
+import { perform } from "../binding.js"
+import type { Caller } from "../caller.js"
+import type { Pool } from "../pool/pool.js"
+import {
+  type CheckedOptions,
+  checkOptions,
+  requestKeys,
+  unsupportedInRequests,
+  withoutIndex
+} from "../requestOptions.js"
 import type { Route } from "../route.js"
-
-interface ErrorsByTag {
-  readonly Add: AddError
-  readonly Modify: ModifyError
-  readonly Delete: DeleteError
-  readonly ModifyDn: ModifyDnError
-}
+import { SingleRequest } from "../singleRequest.js"
 
 export const operationOf = {
   Add: "add",
   Modify: "modify",
   Delete: "delete",
   ModifyDn: "modifyDn"
-} as const satisfies Record<Change["_tag"], Operation>
+} as const satisfies Record<Change.Change["_tag"], Operation>
 
 /** The attributes and values that a change carries. */
-export const contentOf = (change: Change): ReadonlyArray<Attribute> => {
+export const contentOf = (change: Change.Change): ReadonlyArray<Attribute> => {
   if (change._tag === "Add") return change.entry.attributes
   return change._tag === "Modify"
     ? change.modifications.map(({ attribute, values }) => ({ name: attribute, values }))
     : []
 }
 
-const secretsOf = (change: Change): ReadonlyArray<string> =>
-  contentOf(change).flatMap(({ name, values }) => (isSecretAttribute(name) ? values.map(valueToText) : []))
+const isUnicodePwd = (name: string): boolean =>
+  name.length >= 10 && /^[u1]/i.test(name) && ["unicodepwd", "1.2.840.113556.1.4.90"].includes(typeKey(name))
 
-const requestFor = (change: Change, dn: string, { controls }: CallOptions): Requests.Request => {
-  switch (change._tag) {
-    case "Add": {
-      const relaxed = controls.some(({ oid }) => oid === Oid.relax)
-      return Requests.add(dn, userAttributes(change.entry, change.entry.attributes, relaxed))
+/** Active Directory refuses it in clear text, but only once it has travelled so. */
+const setsUnicodePwd = (change: Change.Change): boolean =>
+  change._tag === "Add"
+    ? change.entry.attributes.some(({ name }) => isUnicodePwd(name))
+    : change._tag === "Modify" &&
+      change.modifications.some(({ attribute, values }) => values.length > 0 && isUnicodePwd(attribute))
+
+/** One change, which has been checked. Its own controls are in the options. */
+export class Write extends SingleRequest<Acknowledgement, WriteError> {
+  readonly operation: Operation
+  dn: string
+  protected readonly isWrite = true
+
+  constructor(
+    route: Route,
+    caller: Caller,
+    options: CheckedOptions,
+    private readonly change: Change.Change
+  ) {
+    super(route, caller, setsUnicodePwd(change) ? { ...options, requireTls: true } : options)
+    this.operation = operationOf[change._tag]
+    this.dn = change.dn
+  }
+
+  protected message(): Requests.RequestMessage {
+    const { change, dn } = this
+    switch (change._tag) {
+      case "Add": {
+        const relaxed = this.options.controls.some(({ oid }) => oid === Oid.relax)
+        return Requests.add(dn, userAttributes(change.entry, change.entry.attributes, relaxed))
+      }
+      case "Modify":
+        return Requests.modify(dn, change.modifications)
+      case "Delete":
+        return Requests.remove(dn)
+      case "ModifyDn":
+        return Requests.modifyDn(dn, change.newRdn, change.deleteOldRdn, change.newParent)
     }
-    case "Modify":
-      return Requests.modify(dn, change.modifications)
-    case "Delete":
-      return Requests.remove(dn)
-    case "ModifyDn":
-      return Requests.modifyDn(dn, change.newRdn, change.deleteOldRdn, change.newParent)
+  }
+
+  protected read(result: Result): void {
+    if (result.code !== 0) return this.refused(result)
+    this.route.transaction?.queued(this.change)
+    this.succeed({ controls: result.controls })
+  }
+
+  protected override secrets(): ReadonlyArray<string> {
+    return contentOf(this.change).flatMap(({ name, values }) =>
+      isSecretAttribute(name) ? values.map(valueToText) : []
+    )
+  }
+
+  protected override poolOf({ pool, transaction }: Route): Pool {
+    return transaction?.shared.pool ?? pool
+  }
+
+  protected override begin(): void {
+    const { transaction } = this.route
+    if (transaction === undefined) return super.begin()
+    const { refusal, shared } = transaction
+    if (refusal) return this.end(new InvalidConfig({ option: "transaction", reason: refusal }))
+    shared.unanswered++
+    this.send(this.message(), [...this.options.controls, shared.control])
+  }
+
+  protected override answered(result: Result): void {
+    if (this.route.transaction) this.route.transaction.shared.unanswered--
+    super.answered(result)
   }
 }
 
+const unsupported = {
+  ...dryRuns,
+  ...unsupportedInRequests,
+  ifUnchanged: "it is an option of `update`; here, give `Control.assertion` in `controls`",
+  recursive: "use `deleteTree`",
+  subtree: "use `deleteTree`",
+  upsert: "use `upsert`"
+}
+
+const keysOf = (name: string) => optionKeys<RequestOptions>(name, requestKeys, { unsupported })
+
+const checkKeys = {
+  add: keysOf("connection.add"),
+  modify: keysOf("connection.modify"),
+  delete: keysOf("connection.delete")
+}
+
+type RenameOptions = RequestOptions & Change.ModifyDnOptions
+
+const checkRenameKeys = optionKeys<RenameOptions>(
+  "connection.modifyDn",
+  { ...requestKeys, deleteOldRdn: true, newParent: true },
+  { unsupported }
+)
+
 const checked = validating<InvalidConfig | InvalidDn | InvalidEntry>()
 
-/** Sends one change, which is built here so that what it is built from is checked too. */
-export const write = <C extends Change>(
-  route: Route,
-  build: () => C,
-  requestOptions: RequestOptions | undefined
-): Effect.Effect<Acknowledgement, ErrorsByTag[C["_tag"]]> => {
-  const written: Effect.Effect<Acknowledgement, WriteError> = checked(() => {
-    const change = build()
-    raise(checkChange(change))
-    const given = toCallOptions(route.settings, requestOptions)
-    return followingReferrals(route, ({ settings, pool, transaction }, target) => {
-      const options = transaction ? { ...given, controls: [...given.controls, transaction.control] } : given
-      const attempt = { operation: operationOf[change._tag], dn: target?.dn || change.dn }
-      const success = successOf(attempt, () => secretsOf(change))
-      return exchange(settings, transaction?.pool ?? pool, options, {
-        kind: "write",
-        attempt,
-        request: requestFor(change, attempt.dn, options),
-        interpret: (result) =>
-          Effect.map(success(result), ({ controls }) => {
-            if (transaction) transaction.hasWrites = true
-            return { controls }
-          })
-      })
-    })
-  })
-  return written as Effect.Effect<Acknowledgement, ErrorsByTag[C["_tag"]]>
+const write = <E>(route: Route, change: Change.Change, given: RequestOptions): Effect.Effect<Acknowledgement, E> => {
+  raise(checkChange(change, route.directory.serverDns.has))
+  const options = checkOptions(route.settings, given)
+  return perform((caller) => new Write(route, caller, options, change)) as Effect.Effect<Acknowledgement, E>
 }
+
+export const add = (route: Route, entry: Entry, options?: RequestOptions): Effect.Effect<Acknowledgement, AddError> =>
+  checked(() => write<AddError>(route, Change.add(requireEntry(entry)), checkKeys.add(withoutIndex(options))))
+
+export const modify = (
+  route: Route,
+  dn: string,
+  modifications: ReadonlyArray<Change.ModificationInput>,
+  options?: RequestOptions
+): Effect.Effect<Acknowledgement, ModifyError> =>
+  checked(() => {
+    if (!Array.isArray(modifications) || modifications.some((step) => typeof step !== "object" || step === null)) {
+      throw new InvalidEntry({ dn: String(dn), reason: "expected an array of modifications" })
+    }
+    return write<ModifyError>(route, Change.modify(dn, modifications), checkKeys.modify(options))
+  })
+
+export const remove = (
+  route: Route,
+  dn: string,
+  options?: RequestOptions
+): Effect.Effect<Acknowledgement, DeleteError> =>
+  validating<InvalidConfig | InvalidDn>()(() =>
+    write<DeleteError>(route, Change.delete(dn), checkKeys.delete(withoutIndex(options)))
+  )
+
+export const modifyDn = (
+  route: Route,
+  dn: string,
+  newRdn: string,
+  given?: RenameOptions
+): Effect.Effect<Acknowledgement, ModifyDnError> =>
+  validating<InvalidConfig | InvalidDn>()(() => {
+    const options = checkRenameKeys(given)
+    const { newParent } = options
+    const deleteOldRdn = flag("deleteOldRdn", options.deleteOldRdn ?? true)
+    return write<ModifyDnError>(route, Change.modifyDn(dn, newRdn, { deleteOldRdn, newParent }), options)
+  })

@@ -1,33 +1,67 @@
+import { TLSSocket } from "node:tls"
 import type { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { SendError } from "../../services/errors.js"
+import type { ServerFeatures } from "../connect/features.js"
+import type { Opened } from "../connect/open.js"
 
-/** A connection in a pool. */
-export interface Link {
-  readonly session: Session
-  readonly endpoint: Endpoint
-  readonly openedAt: number
-  usedAt: number
-  /** The claims that hold a place on it. */
-  load: number
-  /** The claim that holds its paging state. OpenLDAP has one for each connection, so two scans must never share it. */
-  lessee: Claim | undefined
-  /** A scan was cut off on it, and the server may still be using the paging state. */
-  spoiled: boolean
-  /** It takes no new claims, and closes when the last one is released. */
-  retiring: boolean
+/** Whether a request needs a connection's paging state. OpenLDAP has one for each, so two searches must never share it. */
+export type PagingNeed = "none" | "ifFree" | "required"
+
+/** A request, as a pool sees it. */
+export interface PoolRequest {
+  readonly paging: PagingNeed
+  /** All writes go to one server, so that each sees those before it. */
+  readonly toWriter: boolean
+  readonly timeout: number
+  readonly isOver: boolean
+  /** When the server last answered it. */
+  readonly answeredAt: number
+  /** Takes note of the progress so far, and gives its time. */
+  progressAt(): number
+  place(connection: Connection): void
+  fail(error: SendError): void
+  /** If its consumer has stopped, perhaps to wait for a request in the queue, reads on into memory and says so. */
+  readAhead?(): boolean
 }
 
-/** An operation's claim to a place on a connection. */
-export interface Claim {
-  /** Whether it needs the connection's paging state. */
-  readonly lease: "none" | "ifFree" | "required"
-  /** The server to use while the pool has a connection to it. All writes go to one, so that each sees those before. */
-  readonly prefer: Endpoint | "writer" | undefined
-  /** Whether it has given up or finished. */
-  readonly isOver: boolean
-  readonly grant: (link: Link) => void
-  readonly refuse: (error: SendError) => void
-  /** If its consumer has stopped, perhaps to wait for a claim in the queue, reads on into memory and says so. */
-  readonly hurry?: () => boolean
+/** A connection in a pool. */
+export class Connection {
+  readonly session: Session
+  readonly endpoint: Endpoint
+  readonly features: ServerFeatures
+  readonly withPasswordPolicy: boolean
+  readonly openedAt = performance.now()
+  usedAt = this.openedAt
+  /** How many requests have a place on it. */
+  load = 0
+  /** The longest timeout among them. */
+  longestTimeout = 0
+  /** The search that holds its paging state. */
+  pagedSearch: PoolRequest | undefined
+  /** False once a paged search was cut off on it, since the server may still be using the paging state. */
+  canPage = true
+  /** It closes when its last request ends. */
+  isRetiring = false
+  /** Until when a retiring connection takes no request. After that it takes those that have nowhere else to go. */
+  drainsUntil = 0
+  /** How many passwords it has checked. */
+  binds = 0
+
+  constructor(opened: Opened) {
+    this.session = opened.session
+    this.endpoint = opened.endpoint
+    this.features = opened.features
+    this.withPasswordPolicy = opened.withPasswordPolicy
+  }
+
+  /** Whether no one on the way can read it. */
+  get isProtected(): boolean {
+    return this.session.socket instanceof TLSSocket || this.endpoint.scheme === "ldapi"
+  }
+
+  /** How many of our messages the server may have in its queue. */
+  get queued(): number {
+    return this.load + this.session.abandoned
+  }
 }

@@ -1,264 +1,173 @@
-import * as MutableList from "effect/MutableList"
-import type { Ticket } from "../../protocol/session.js"
-import type { Endpoint } from "../../protocol/url.js"
+import type { Outstanding } from "../../protocol/outstanding.js"
 import type { SendError } from "../../services/errors.js"
-import type { Line } from "../connect/ask.js"
-import type { Wish } from "../connect/failover.js"
 import type { PoolSettings } from "../settings.js"
-import * as LdapMetrics from "../LdapMetrics.js"
-import type { Claim, Link } from "./connection.js"
-
-export interface PoolSource {
-  /** Starts to open a connection, and later calls `keep` or `fail`. */
-  readonly connect: (wish: Wish, keep: (line: Line) => void, fail: (error: SendError) => void) => void
-  /** Whether connections to different servers may serve side by side. */
-  readonly mixesServers: boolean
-}
+import { countInFlight } from "../telemetry.js"
+import type { Connection, PoolRequest } from "./connection.js"
+import { Connections, type ConnectionSource } from "./connections.js"
+import { Queue } from "./queue.js"
 
 /** Requests share a connection up to this many before another is opened: joined writes cost less than more sockets. */
 const growthLoad = 8
-/** How often waiting claims look for a scan to hurry. */
-const stallCheckMillis = 250
+/** How often the queues are looked at while requests wait in them. */
+const stallCheckMillis = 100
+/** How long requests wait behind a stopped stream before a pool with `spare` connections opens one. */
+const spareAfterMillis = 2000
 /** How far past `maxInFlight` abandons may take a server's queue: 96 by default, where OpenLDAP allows 100. */
 const abandonHeadroom = 1.5
-/** The pause in growing after a failed attempt, while other connections still serve. */
-const growthPause = { transient: 2000, lasting: 60_000 }
 
-/** Shares connections among claims, first come first served, and never has more than `max` of them. */
+/** Gives each request a place on a connection, first come first served. */
 export class Pool {
+  readonly connections: Connections
   closedWith: SendError | undefined
+  /** How far `max` may be raised for requests that a stopped stream would otherwise starve. */
+  spare = 0
 
-  private links: Array<Link> = []
-  private readonly closing = new Set<Promise<void>>()
-  private readonly scans = MutableList.empty<Claim>()
-  private readonly others = MutableList.empty<Claim>()
-  private readonly sweeper: NodeJS.Timeout
+  private readonly pagedSearches = new Queue()
+  private readonly others = new Queue()
   private stallTimer: NodeJS.Timeout | undefined
-  private writer: Endpoint | undefined
-  /** Whether the next connection may go to another server than those in service, as to the first after a failover. */
-  private mayChangeServer = false
-  private connecting = false
-  private serving = false
-  private growAfter = 0
+  private isServing = false
+  /** When the server last answered a request that has ended since, and a paged search. */
+  private answeredAt = 0
+  private pagedAnsweredAt = 0
 
   constructor(
     private readonly settings: PoolSettings,
-    private readonly source: PoolSource
+    source: ConnectionSource
   ) {
-    const period = Math.min(settings.idleTimeout, settings.maxLifetime, 40_000) / 4
-    this.sweeper = setInterval(() => this.sweep(), period).unref()
+    this.connections = new Connections(settings, source, (error) => (error ? this.failAll(error) : this.serve()))
   }
 
-  acquire(claim: Claim): void {
-    if (this.closedWith) return claim.refuse(this.closedWith)
-    MutableList.append(claim.lease === "required" ? this.scans : this.others, claim)
+  /** Calls the request's `place` or `fail`, at once or later. */
+  acquire(request: PoolRequest): void {
+    if (this.closedWith) return request.fail(this.closedWith)
+    const queue = request.paging === "required" ? this.pagedSearches : this.others
+    const connection = queue.first ? undefined : this.choose(request)
+    if (connection) return this.place(request, connection)
+    queue.push(request)
     this.serve()
   }
 
-  release(link: Link, claim: Claim): void {
-    link.load--
-    link.usedAt = performance.now()
-    if (link.lessee === claim) link.lessee = undefined
-    LdapMetrics.inFlight.unsafeModify(-1, [])
-    const clogged = link.load === 0 && link.session.debt >= this.settings.maxInFlight
-    if (link.retiring || clogged) this.retire(link)
-    else this.retireIfOld(link, link.usedAt)
-    this.serve()
+  release(connection: Connection, request: PoolRequest): void {
+    const { connections } = this
+    if (--connection.load === 0) connection.longestTimeout = 0
+    this.answeredAt = Math.max(this.answeredAt, request.answeredAt)
+    if (connection.pagedSearch === request) {
+      connection.pagedSearch = undefined
+      this.pagedAnsweredAt = Math.max(this.pagedAnsweredAt, request.answeredAt)
+    }
+    countInFlight(-1)
+    const now = (connection.usedAt = performance.now())
+    const isClogged = connection.load === 0 && connection.queued >= this.settings.maxInFlight
+    if (connection.isRetiring || isClogged) connections.retire(connection)
+    else connections.retireIfOld(connection, now)
+    if (this.stallTimer) this.serve()
   }
 
   /** An abandon waits in the server's queue too. Where there is no room for it, closing the connection does its job. */
-  abandon(link: Link, ticket: Ticket): void {
-    if (link.load + link.session.debt >= this.settings.maxInFlight * abandonHeadroom) link.retiring = true
-    link.session.abandon(ticket, !link.retiring || link.load + link.session.debt < this.settings.maxInFlight)
+  abandon(connection: Connection, request: Outstanding): void {
+    const { maxInFlight } = this.settings
+    if (connection.queued >= maxInFlight * abandonHeadroom) this.connections.discard([connection])
+    connection.session.abandon(request, !connection.isRetiring || connection.queued < maxInFlight)
   }
 
-  /** Takes a connection out of service without cutting off a request. */
-  retire(link: Link): void {
-    link.retiring = true
-    if (link.load === 0) void link.session.close()
+  /** When the server was last seen at work on those that a waiting request is behind. That wait is not its fault. */
+  busyAheadAt({ paging }: PoolRequest): number {
+    const { all } = this.connections
+    return paging === "required"
+      ? Math.max(this.pagedAnsweredAt, ...all.map(({ pagedSearch }) => pagedSearch?.answeredAt ?? 0))
+      : all.reduce(
+          (at, { session, openedAt }) => Math.max(at, session.heardAt > openedAt ? session.heardAt : 0),
+          this.answeredAt
+        )
   }
 
-  add({ session, endpoint }: Line): void {
-    const now = performance.now()
-    const link: Link = {
-      session,
-      endpoint,
-      openedAt: now,
-      usedAt: now,
-      load: 0,
-      lessee: undefined,
-      spoiled: false,
-      retiring: false
-    }
-    const displaced = this.source.mixesServers ? [] : this.links.filter((other) => other.endpoint !== endpoint)
-    this.links.push(link)
-    LdapMetrics.connections.unsafeModify(1, [])
-    session.onEnd = () => this.remove(link)
-    for (const other of displaced) other.retiring = true
-    for (const other of displaced) this.retire(other)
-    if (this.closedWith) this.retire(link)
-  }
-
-  /** Starts no more connections, and closes those it has. Claims that wait or come later are refused with `error`. */
-  close(error: SendError): void {
-    this.closedWith = error
-    clearInterval(this.sweeper)
-    clearTimeout(this.stallTimer)
-    this.refuseAll(error)
-    for (const { session } of this.links) void session.close()
-  }
-
-  /** Settles when the sockets that are now closing have closed. */
-  async drained(): Promise<void> {
-    await Promise.all(this.closing)
-  }
-
-  private remove(link: Link): void {
-    this.links = this.links.filter((other) => other !== link)
-    LdapMetrics.connections.unsafeModify(-1, [])
-    const { closed } = link.session
-    this.closing.add(closed)
-    void closed.then(() => {
-      this.closing.delete(closed)
-      this.serve()
-    })
-    this.serve()
-  }
-
-  private inService(server?: Endpoint): Link | undefined {
-    return this.links.find((link) => !link.retiring && (server === undefined || link.endpoint === server))
+  /** Requests that wait or come later fail with `error`. Settles when all its sockets have closed. */
+  close(error: SendError): Promise<void> {
+    this.closedWith ??= error
+    this.failAll(error)
+    return this.connections.close()
   }
 
   private serve(): void {
-    // Granting can end a claim at once and so come back here; the loops below then see what it freed.
-    if (this.serving || this.closedWith) return
-    this.serving = true
-    let scansServed: boolean, othersServed: boolean
+    // Placing can end a request at once and so come back here; the loops below then see what it freed.
+    if (this.isServing || this.closedWith) return
+    this.isServing = true
     try {
-      scansServed = this.serveQueue(this.scans)
-      othersServed = this.serveQueue(this.others)
+      this.serveQueue(this.pagedSearches)
+      this.serveQueue(this.others)
     } finally {
-      this.serving = false
+      this.isServing = false
     }
-    if (scansServed && othersServed) {
-      if (this.stallTimer) this.stallTimer = void clearTimeout(this.stallTimer)
+    if (!this.pagedSearches.first && !this.others.first) {
+      this.stallTimer = void clearTimeout(this.stallTimer)
       return
     }
-    this.stallTimer ??= setTimeout(() => this.breakStall(), stallCheckMillis)
-    const spoiled = !scansServed && this.links.find((link) => link.spoiled && !link.retiring)
-    if (spoiled) this.retire(spoiled)
-    this.grow()
+    this.stallTimer ??= setTimeout(() => this.checkStall(), stallCheckMillis)
+    const { connections } = this
+    const unfit = this.pagedSearches.first && connections.all.find(({ canPage, isRetiring }) => !canPage && !isRetiring)
+    if (unfit) connections.retire(unfit)
+    connections.grow()
   }
 
-  /** False if a claim is left waiting. */
-  private serveQueue(queue: MutableList.MutableList<Claim>): boolean {
-    for (let claim = MutableList.head(queue); claim; claim = MutableList.head(queue)) {
-      const link = claim.isOver ? undefined : this.choose(claim)
-      if (!claim.isOver && link === undefined) return false
-      MutableList.shift(queue)
-      if (link === undefined) continue
-      if (link.load >= growthLoad || link.session.isPaused) this.grow()
-      link.load++
-      if (claim.lease !== "none" && !link.lessee && !link.spoiled) link.lessee = claim
-      LdapMetrics.inFlight.unsafeModify(1, [])
-      claim.grant(link)
+  private serveQueue(queue: Queue): void {
+    for (let request = queue.first; request; request = queue.first) {
+      const connection = this.choose(request)
+      if (connection === undefined) return
+      queue.shift()
+      request.progressAt()
+      this.place(request, connection)
     }
-    return true
   }
 
-  private serverFor({ prefer }: Claim): Endpoint | undefined {
-    if (prefer === undefined || !this.source.mixesServers) return undefined
-    if (prefer === "writer") return (this.writer ??= this.inService()?.endpoint)
-    return this.inService(prefer)?.endpoint
+  private place(request: PoolRequest, connection: Connection): void {
+    if (connection.load++ >= growthLoad) this.connections.grow()
+    connection.longestTimeout = Math.max(connection.longestTimeout, request.timeout)
+    if (request.paging !== "none" && connection.canPage) connection.pagedSearch ??= request
+    countInFlight(1)
+    request.place(connection)
   }
 
-  /** The least busy connection that fits. A paused one comes last, since using it makes its scan read on. */
-  private choose(claim: Claim): Link | undefined {
-    const server = this.serverFor(claim)
+  /** The least busy connection that fits. One that is paused or retiring serves only where no other can be had. */
+  private choose({ paging, toWriter }: PoolRequest): Connection | undefined {
+    const { connections } = this
     const { maxInFlight } = this.settings
-    let best: Link | undefined
-    let bestCost = Infinity
-    for (const link of this.links) {
-      if (link.retiring || link.load + link.session.debt >= maxInFlight || (server && link.endpoint !== server))
-        continue
-      if (claim.lease === "required" && (link.lessee || link.spoiled)) continue
-      const cost = link.load + (link.session.isPaused ? maxInFlight : 0)
-      if (cost < bestCost) {
-        best = link
-        bestCost = cost
-      }
+    const server = toWriter && connections.source.mixesServers ? connections.server : undefined
+    let best: Connection | undefined
+    let lastResort: Connection | undefined
+    for (const connection of connections.all) {
+      const { session } = connection
+      if (connection.queued >= maxInFlight || (server && connection.endpoint !== server)) continue
+      if (paging === "required" && (connection.pagedSearch || !connection.canPage || connection.isRetiring)) continue
+      if (connection.isRetiring) {
+        const mayServe = performance.now() >= connection.drainsUntil && !connections.inService(server)
+        if (mayServe && !session.isBlocked) lastResort ??= connection
+      } else if (session.isPaused) {
+        if (!session.isBlocked) lastResort = connection
+      } else if (best === undefined || connection.load < best.load) best = connection
     }
-    return best
+    return best ?? (lastResort && !connections.grow() ? lastResort : undefined)
   }
 
-  /** One attempt at a time, so that a wrong password costs one bind however many claims wait. */
-  private grow(): void {
-    if (this.connecting || this.links.length + this.closing.size >= this.settings.max) return
-    const wish = this.wish()
-    if (this.inService() && !wish.first && performance.now() < this.growAfter) return
-    const ended = (): void => {
-      this.connecting = false
-      this.mayChangeServer = false
-      if (wish.first && !this.inService(wish.first)) this.writer = undefined
-    }
-    this.connecting = true
-    this.source.connect(
-      wish,
-      (line) => {
-        this.add(line)
-        ended()
-        this.growAfter = 0
-        this.serve()
-      },
-      (error) => {
-        ended()
-        const transient = "transient" in error && error.transient
-        this.growAfter = performance.now() + (transient ? growthPause.transient : growthPause.lasting)
-        // If the one server that was tried has gone meanwhile, the others have yet to be tried.
-        if (this.inService() || wish.only) this.serve()
-        else this.refuseAll(error)
-      }
-    )
-  }
-
-  /** Writes stay with one server for as long as it answers, since another may not have seen them yet. */
-  private wish(): Wish {
-    if (this.source.mixesServers) return this.writer && !this.inService(this.writer) ? { first: this.writer } : {}
-    return this.mayChangeServer ? {} : { only: this.inService()?.endpoint }
-  }
-
-  private refuseAll(error: SendError): void {
-    for (const queue of [this.scans, this.others]) {
-      const claims = [...queue]
-      MutableList.reset(queue)
-      for (const claim of claims) if (!claim.isOver) claim.refuse(error)
-    }
+  private failAll(error: SendError): void {
     this.stallTimer = void clearTimeout(this.stallTimer)
+    for (const request of [...this.pagedSearches.drain(), ...this.others.drain()]) request.fail(error)
   }
 
-  private breakStall(): void {
+  /** A stream's consumer may itself be waiting for a request in the queue, as when one stream is nested in another. */
+  private checkStall(): void {
+    const { connections } = this
     this.stallTimer = undefined
     this.serve()
-    const scanWaits = !MutableList.isEmpty(this.scans)
-    const nothingMoves = this.links.every((link) => link.retiring || (link.lessee && link.load === 1))
-    if (this.stallTimer && !this.connecting && (scanWaits || nothingMoves)) {
-      this.links.some((link) => link.lessee?.hurry?.())
-    }
-  }
-
-  /** One at a time, and not under a scan: a retiring connection keeps its place until its last request ends. */
-  private retireIfOld(link: Link, now: number): void {
-    if (now - link.openedAt < this.settings.maxLifetime || link.lessee || this.links.some(({ retiring }) => retiring))
-      return
-    this.mayChangeServer = true
-    this.retire(link)
-  }
-
-  private sweep(): void {
-    const now = performance.now()
-    for (const link of this.links) {
-      if (link.load === 0 && now - link.usedAt >= this.settings.idleTimeout) this.retire(link)
-      else this.retireIfOld(link, now)
+    const waiting = this.pagedSearches.first ?? this.others.first
+    if (waiting === undefined || connections.isConnecting) return
+    const isHeldUp = ({ isRetiring, pagedSearch, load, session }: Connection): boolean =>
+      isRetiring || (pagedSearch !== undefined && (load === 1 || session.isBlocked))
+    if (waiting.paging !== "required" && !connections.all.every(isHeldUp)) return
+    if (connections.all.some(({ pagedSearch }) => pagedSearch?.readAhead?.())) return
+    const isStopped = ({ session }: Connection): boolean => performance.now() - session.heardAt > spareAfterMillis
+    if (this.spare > 0 && connections.all.length === connections.max && connections.all.every(isStopped)) {
+      this.spare--
+      connections.max++
     }
   }
 }

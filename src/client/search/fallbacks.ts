@@ -1,31 +1,55 @@
+// What to ask for instead, where a server lacks paging or approximate matching.
 import { resultTable } from "../../errors/resultTable.js"
 import * as Filter from "../../model/Filter.js"
 import { Oid } from "../../model/oids.js"
 import type { Result } from "../../protocol/replies.js"
+import type { ServerFeatures } from "../connect/features.js"
 
-// What to ask for instead, when the first request of a search gives no entries. Undefined if the answer stands.
-
-/** 0 is no paging. */
-export const fallbackPageSize = (size: number, { code, diagnostic, controls }: Result): number | undefined => {
+/** For the first page of a search, if it gave no entries. 0 is no paging, and undefined lets the answer stand. */
+export const fallbackPageSize = (
+  size: number,
+  { code, diagnostic, controls }: Result,
+  features: ServerFeatures
+): number | undefined => {
   if (size === 0) return undefined
   // Under a base that is missing, 389 DS answers a paged search with success, no entries and no paging control.
-  if (code === 0) return controls.some(({ oid }) => oid === Oid.paging) ? undefined : 0
-  if (code === resultTable.UnavailableCriticalExtension.code) return 0
+  if (code === 0)
+    return features.lists(Oid.paging) === false || controls.some(({ oid }) => oid === Oid.paging) ? undefined : 0
+  if (code === resultTable.UnavailableCriticalExtension.code || code === resultTable.InsufficientAccessRights.code)
+    return 0
   const refused = code === resultTable.AdminLimitExceeded.code || code === resultTable.UnwillingToPerform.code
   if (!refused || !/paged|paging/i.test(diagnostic)) return undefined
   return /size/i.test(diagnostic) ? Math.floor(size / 2) : 0
 }
 
-const withoutApprox = (filter: Filter.Filter): Filter.Filter => {
-  if (filter._tag === "Approx") return Filter.equal(filter.attribute, filter.value)
-  if (filter._tag === "Not") return Filter.not(withoutApprox(filter.filter))
+export const hasApprox = (filter: Filter.Filter): boolean =>
+  filter._tag === "Approx" ||
+  (filter._tag === "Not" ? hasApprox(filter.filter) : "filters" in filter && filter.filters.some(hasApprox))
+
+/**
+ * A server that lacks `~=` should read it as `=` (RFC 4511, 4.5.1.7.6). Some match nothing with it, so it is sent with
+ * `=` beside it, and some refuse it, so they get `=` alone.
+ */
+export const withEquality = (filter: Filter.Filter, keepsApprox: boolean): Filter.Filter => {
+  if (filter._tag === "Approx") {
+    const equal = Filter.equal(filter.attribute, filter.value)
+    return keepsApprox ? Filter.or(filter, equal) : equal
+  }
+  if (filter._tag === "Not") return Filter.not(withEquality(filter.filter, keepsApprox))
   if (!("filters" in filter)) return filter
-  return Filter[filter._tag === "And" ? "and" : "or"](...filter.filters.map(withoutApprox))
+  return Filter[filter._tag === "And" ? "and" : "or"](...filter.filters.map((part) => withEquality(part, keepsApprox)))
 }
 
-/** Samba fails on `~=`. A server that lacks it should read it as `=` (RFC 4511, 4.5.1.7.6), as Windows does. */
-export const fallbackFilter = (filter: Filter.Filter, { code, diagnostic }: Result): Filter.Filter | undefined => {
-  if (code !== resultTable.OperationsError.code || !diagnostic.startsWith("00002020")) return undefined
-  const exact = withoutApprox(filter)
-  return Filter.format(exact) === Filter.format(filter) ? undefined : exact
-}
+/** Samba, GLAuth and ldapjs answer `~=` with the first of these, and lldap with the fourth. */
+const approxRefusals: ReadonlyArray<number> = [
+  resultTable.OperationsError.code,
+  resultTable.ProtocolError.code,
+  resultTable.InappropriateMatching.code,
+  resultTable.UnwillingToPerform.code,
+  resultTable.Other.code
+]
+
+export const mayRefuseApprox = ({ code }: Result): boolean => approxRefusals.includes(code)
+
+/** Matches every entry, unless a `~=` anywhere in a filter makes the server match none. */
+export const approxTest: Filter.Filter = Filter.or(Filter.present("objectClass"), Filter.approx("objectClass", "top"))

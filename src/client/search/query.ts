@@ -2,24 +2,50 @@ import { checkDn } from "../../model/checks.js"
 import * as Filter from "../../model/Filter.js"
 import { resolveFilter } from "../../model/filter/input.js"
 import { Oid } from "../../model/oids.js"
+import { attributeSelectors, flag, integer, millis, oneOf, orRaise, raise } from "../../model/validate.js"
+import { warn } from "../../model/warnings.js"
 import type { SearchFields } from "../../protocol/requests.js"
 import { aliasModes, scopes } from "../../protocol/tags.js"
 import type { SearchOptions } from "../../services/requests.js"
-import type { Settings } from "../settings.js"
-import type { Claim } from "../pool/connection.js"
-import { attributeSelectors, flag, integer, millis, oneOf, orRaise, raise } from "../../model/validate.js"
-import { type CallOptions, toCallOptions } from "../requestOptions.js"
+import type { PagingNeed } from "../pool/connection.js"
+import { callback, type CheckedOptions, checkOptions, requestKeys, unsupportedInRequests } from "../requestOptions.js"
+import type { Route } from "../route.js"
 
 /** SearchOptions, checked. */
 export interface Query {
   readonly fields: SearchFields
-  readonly options: CallOptions
+  readonly options: CheckedOptions
   /** 0 for no paging. */
   readonly pageSize: number
-  /** Its claim to a connection's paging state, unless it is streamed. */
-  readonly lease: Claim["lease"]
-  readonly prefer: Claim["prefer"]
+  /** Its need of a connection's paging state, unless it is streamed. */
+  readonly paging: PagingNeed
+  readonly consistent: boolean
   readonly onReference: SearchOptions["onReference"]
+}
+
+export const searchKeys = {
+  ...requestKeys,
+  base: true,
+  scope: true,
+  filter: true,
+  attributes: true,
+  typesOnly: true,
+  derefAliases: true,
+  sizeLimit: true,
+  timeLimit: true,
+  pageSize: true,
+  consistent: true,
+  onReference: true
+} as const satisfies Record<keyof SearchOptions, true>
+
+const forPages = "use `searchPage` for one page of a list"
+
+export const unsupportedInSearches = {
+  ...unsupportedInRequests,
+  offset: forPages,
+  skip: forPages,
+  page: forPages,
+  followReferrals: "it is an option of the layer"
 }
 
 /** The most that Active Directory gives in one page. */
@@ -48,11 +74,25 @@ const isLookUp = (filter: Filter.Filter): boolean => {
   return filter._tag === "Equal" && identifiers.has(filter.attribute.toLowerCase())
 }
 
+const timeLimitSeconds = (timeLimit: SearchOptions["timeLimit"]): number => {
+  if (timeLimit === undefined || timeLimit === 0) return 0
+  const length = millis("timeLimit", timeLimit)
+  if (length < 1000) {
+    const text = `A \`timeLimit\` of ${length} ms becomes one second. A number is milliseconds: for more, give such as "30 seconds".`
+    warn({ text, once: true })
+  }
+  return Math.ceil(length / 1000)
+}
+
+const noAttributes: ReadonlyArray<string> = ["1.1"]
+/** On the wire an empty list asks for all. */
+const allAttributes: ReadonlyArray<string> = []
+
 /** Throws InvalidConfig, InvalidDn or InvalidFilter. */
-export const toQuery = (settings: Settings, search: SearchOptions): Query => {
-  const { base, filter, attributes, timeLimit } = search
-  raise(checkDn(base))
-  const options = toCallOptions(settings, search)
+export const toQuery = ({ settings, directory }: Route, search: SearchOptions): Query => {
+  const { base, filter, attributes } = search
+  if (!directory.serverDns.has(base)) raise(checkDn(base))
+  const options = checkOptions(settings, search)
   const scope = oneOf("scope", search.scope ?? "sub", scopes)
   const pageSize = integer("pageSize", search.pageSize ?? defaultPageSize, 0)
   const stepped = options.controls.some(({ oid }) => ownPaging.includes(oid))
@@ -60,24 +100,30 @@ export const toQuery = (settings: Settings, search: SearchOptions): Query => {
   const sizeLimit = integer("sizeLimit", search.sizeLimit ?? 0, 0)
   const resolved = filter === undefined ? everything : orRaise(resolveFilter(filter, settings.maxFilterDepth))
   const fitsOnePage = (sizeLimit > 0 && sizeLimit < pageSize) || isLookUp(resolved)
-  const selected = attributes === undefined ? [] : attributeSelectors("attributes", attributes)
   return {
     fields: {
       base,
       scope,
       derefAliases: oneOf("derefAliases", search.derefAliases ?? "never", aliasModes),
       sizeLimit,
-      timeLimitSeconds:
-        timeLimit === undefined || timeLimit === 0 ? 0 : Math.ceil(millis("timeLimit", timeLimit) / 1000),
+      timeLimitSeconds: timeLimitSeconds(search.timeLimit),
       typesOnly: flag("typesOnly", search.typesOnly),
       filter: resolved,
-      // On the wire an empty list asks for all.
-      attributes: attributes?.length === 0 ? ["1.1"] : selected
+      attributes:
+        attributes === undefined
+          ? allAttributes
+          : attributeSelectors("attributes", attributes).length > 0
+            ? attributes
+            : noAttributes
     },
     options,
     pageSize: paged ? pageSize : 0,
-    lease: stepped || (paged && search.pageSize !== undefined) ? "required" : paged && !fitsOnePage ? "ifFree" : "none",
-    prefer: search.consistent ? "writer" : undefined,
-    onReference: search.onReference
+    paging:
+      stepped || (paged && search.pageSize !== undefined) ? "required" : paged && !fitsOnePage ? "ifFree" : "none",
+    consistent: Boolean(search.consistent),
+    onReference: callback("onReference", search.onReference)
   }
 }
+
+export const carries = ({ options }: Query, control: string): boolean =>
+  options.controls.length > 0 && options.controls.some(({ oid }) => oid === control)

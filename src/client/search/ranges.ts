@@ -1,77 +1,84 @@
-import * as Effect from "effect/Effect"
+// Active Directory sends a long attribute in ranges, named as `member;range=0-1499`.
 import { ProtocolViolation } from "../../errors/transport.js"
-import { type Attribute, mergeAttributes, sameName } from "../../model/attribute.js"
+import { type Attribute, findAttribute, mergeAttributes, sameName } from "../../model/attribute.js"
 import { type Entry, EntryValue } from "../../model/entryValue.js"
-import { Oid } from "../../model/oids.js"
-import type { Endpoint } from "../../protocol/url.js"
-import type { SearchError } from "../../services/errors.js"
-import { everything, type Query } from "./query.js"
+import { isPartlyRead, markPartlyRead } from "../../model/partlyRead.js"
+import { distinct, type Value, valueKey } from "../../model/value.js"
+import type { SearchFields } from "../../protocol/requests.js"
+import { everything } from "./query.js"
 
-type Read = (query: Query) => Effect.Effect<ReadonlyArray<Entry>, SearchError>
+/** Yields the searches that it needs, all for one connection, and is given the entry that each finds. */
+export type RangeReader<A> = Generator<SearchFields, A, Entry | undefined>
 
-interface Slice extends Attribute {
+interface Range extends Attribute {
   readonly first: number
-  /** Undefined in the last slice. */
+  /** Undefined in the last range. */
   readonly last: number | undefined
 }
 
 const rangeOption = /;range=(\d+)-(\d+|\*)/i
 
-/** Active Directory sends a long attribute in slices, named as `member;range=0-1499`. */
-const toSlice = ({ name, values }: Attribute): Slice | undefined => {
+const toRange = ({ name, values }: Attribute): Range | undefined => {
   const range = rangeOption.exec(name)
   if (!range) return undefined
   const [option, first, last] = range
   return { name: name.replace(option, ""), values, first: Number(first), last: last === "*" ? undefined : Number(last) }
 }
 
-const isSliced = (entry: Entry): boolean => entry.attributes.some(({ name }) => name.includes("="))
+export const hasRanges = ({ attributes }: Entry): boolean => {
+  for (const { name } of attributes) if (name.length > 10 && name.includes("=")) return true
+  return false
+}
 
-const listControls: ReadonlyArray<string> = [Oid.paging, Oid.sort, Oid.virtualListView, Oid.dirSync, Oid.syncRequest]
+/** How often an attribute that changes while it is read is read again from its start. */
+const mostRestarts = 3
 
-const sliceQuery = ({ fields, options }: Query, server: Endpoint | undefined, base: string, name: string): Query => ({
-  fields: { ...fields, base, scope: "base", filter: everything, sizeLimit: 0, attributes: [name] },
-  options: { ...options, controls: options.controls.filter(({ oid }) => !listControls.includes(oid)) },
-  pageSize: 0,
-  lease: "none",
-  // Two servers need not keep the values in one order.
-  prefer: server,
-  onReference: undefined
-})
+function* readRange(fields: SearchFields, dn: string, name: string, first: number): RangeReader<Range | undefined> {
+  const attributes = [`${name};range=${first}-*`]
+  const entry = yield { ...fields, base: dn, scope: "base", filter: everything, sizeLimit: 0, attributes }
+  const range = entry?.attributes.map(toRange).find((found) => found && sameName(found.name, name))
+  if (range || first > 0 || entry === undefined) return range
+  return { name, values: findAttribute(entry.attributes, name)?.values ?? [], first, last: undefined }
+}
 
-/** Fetches the rest of each sliced attribute and merges it under its plain name, unless the caller asked for a range. */
-export const completeRanges = (
-  entries: ReadonlyArray<Entry>,
-  query: Query,
-  server: Endpoint | undefined,
-  read: Read
-): Effect.Effect<ReadonlyArray<Entry>, SearchError> => {
-  if (!entries.some(isSliced)) return Effect.succeed(entries)
-  const askedFor = query.fields.attributes.flatMap((name) => toSlice({ name, values: [] })?.name ?? [])
+/** Each range begins with the last value of the one before. If that has moved, so have others, and some would be missed. */
+function* readRest(fields: SearchFields, dn: string, start: Range): RangeReader<ReadonlyArray<Value> | undefined> {
+  const parts = [start.values]
+  for (let range = start; range.last !== undefined;) {
+    const { last, values } = range
+    const next = yield* readRange(fields, dn, start.name, last)
+    const goesOn = next?.first === last && (next.last ?? Infinity) > last && next.values.length > 0 && values.length > 0
+    if (!goesOn || valueKey(next.values[0]) !== valueKey(values.at(-1)!)) return undefined
+    parts.push(next.values)
+    range = next
+  }
+  return distinct(parts.flat())
+}
 
-  const wholeAttribute = (dn: string, attribute: Attribute): Effect.Effect<Attribute, SearchError> =>
-    Effect.gen(function* () {
-      const start = toSlice(attribute)
-      if (start === undefined || askedFor.some((name) => sameName(name, start.name))) return attribute
-      const slices = [start]
-      for (let { last } = start; last !== undefined && !query.fields.typesOnly;) {
-        const [entry] = yield* read(sliceQuery(query, server, dn, `${start.name};range=${last + 1}-*`))
-        const slice = entry?.attributes.map(toSlice).find((found) => found && sameName(found.name, start.name))
-        if (slice?.first !== last + 1 || (slice.last ?? Infinity) < slice.first) {
-          const reason = `the values of ${start.name} do not go on at ${last + 1}; the entry may have just changed`
-          return yield* new ProtocolViolation({ operation: "search", dn, reason })
-        }
-        slices.push(slice)
-        last = slice.last
-      }
-      return { name: start.name, values: slices.flatMap(({ values }) => values) }
-    })
+function* wholeAttribute(fields: SearchFields, dn: string, first: Range): RangeReader<Attribute | undefined> {
+  const { name } = first
+  if (fields.typesOnly) return { name, values: [] }
+  let start: Range | undefined = first
+  for (let restarts = 0; start; restarts++) {
+    const values: ReadonlyArray<Value> | undefined = start.first === 0 ? yield* readRest(fields, dn, start) : undefined
+    if (values) return values.length > 0 ? { name, values } : undefined
+    start = restarts < mostRestarts ? yield* readRange(fields, dn, name, 0) : undefined
+  }
+  const reason = `the ranges of ${name} do not fit together; the entry may be changing`
+  throw new ProtocolViolation({ operation: "search", dn, reason })
+}
 
-  const wholeEntry = ({ dn, attributes }: Entry): Effect.Effect<Entry, SearchError> =>
-    Effect.map(
-      Effect.forEach(attributes, (attribute) => wholeAttribute(dn, attribute)),
-      (whole) => new EntryValue(dn, mergeAttributes(whole), "server")
-    )
-
-  return Effect.forEach(entries, (entry) => (isSliced(entry) ? wholeEntry(entry) : Effect.succeed(entry)))
+/** The entry with each ranged attribute whole and under its plain name, unless the caller asked for a range. */
+export function* wholeEntry(fields: SearchFields, entry: Entry): RangeReader<Entry> {
+  const askedFor = fields.attributes.flatMap((name) => toRange({ name, values: [] })?.name ?? [])
+  const attributes: Array<Attribute> = []
+  for (const attribute of entry.attributes) {
+    const range = toRange(attribute)
+    const isKept = range === undefined || askedFor.some((name) => sameName(name, range.name))
+    const whole = isKept ? attribute : yield* wholeAttribute(fields, entry.dn, range)
+    if (whole) attributes.push(whole)
+  }
+  const whole = new EntryValue(entry.dn, mergeAttributes(attributes), "server")
+  if (isPartlyRead(entry) || askedFor.length > 0) markPartlyRead(whole)
+  return whole
 }

@@ -1,231 +1,187 @@
-import * as Either from "effect/Either"
-import * as Option from "effect/Option"
-import { errorForResult } from "../../errors/byOperation.js"
-import { resultTable } from "../../errors/resultTable.js"
-import { ProtocolViolation } from "../../errors/transport.js"
-import { paging } from "../../model/controlRequests.js"
-import { pagingResult } from "../../model/controlResults.js"
-import { type Control, noControls } from "../../model/controlValue.js"
 import type { Entry } from "../../model/entryValue.js"
 import { Oid } from "../../model/oids.js"
+import { markPartlyRead } from "../../model/partlyRead.js"
+import { errorForResult } from "../../errors/byOperation.js"
+import type { ProtocolViolation } from "../../errors/transport.js"
 import type { Part, Result } from "../../protocol/replies.js"
 import * as Requests from "../../protocol/requests.js"
-import type { Endpoint } from "../../protocol/url.js"
-import type { SearchError } from "../../services/errors.js"
-import type { Claim, Link } from "../pool/connection.js"
+import type { LdapUrl } from "../../protocol/url.js"
+import type { Caller } from "../caller.js"
+import { followable, referredRoute } from "../referrals.js"
 import { detailsOf } from "../resultDetails.js"
-import type { Call } from "../requestOptions.js"
-import { Conversation } from "../request.js"
-import { fallbackFilter, fallbackPageSize } from "./fallbacks.js"
-import type { Query } from "./query.js"
+import type { Route } from "../route.js"
+import type { Failure } from "../telemetry.js"
+import { PagedSearch } from "./pagedSearch.js"
+import { carries, type Query } from "./query.js"
+import { hasRanges, type RangeReader, wholeEntry } from "./ranges.js"
+import type { ReadAhead } from "./readAhead.js"
+import { Continuations, entryServers, referredFields } from "./references.js"
 
-/** How far a stream reads ahead of its consumer. */
-const readAhead = { entries: 1000, bytes: 4 * 2 ** 20 }
+const listControls: ReadonlyArray<string> = [Oid.paging, Oid.sort, Oid.virtualListView]
 
-/** A stream's chunks are this small so that a slow consumer can be told from one that has stopped for this long. */
-const chunkSize = 100
-const stoppedMillis = 1000
-
-/** How often a sorted page is asked for again, after pauses that double from 1 ms: about a second in all. */
-const mostBusyRetries = 10
-
-/** One search, page after page, on one connection. */
-export class Scan extends Conversation {
-  readonly prefer: Claim["prefer"]
-  /** Each item is the alternative URLs of one part of the tree. */
-  readonly references: Array<ReadonlyArray<string>> = []
-  controls: ReadonlyArray<Control> = noControls
+/** A whole search: it makes ranged attributes whole, follows referrals, and keeps pace with a stream's consumer. */
+export abstract class SearchRequest<A> extends PagedSearch<A> {
+  /** What it has found, unless it is streamed. */
+  readonly entries: Array<Entry> = []
+  /** Each item is the alternative URLs of one part of the tree that was not searched. */
+  unfollowed: ReadonlyArray<ReadonlyArray<string>> = []
   truncated = false
-  failure: SearchError | undefined
-  /** Whether it did not page, because it does not hold the connection's paging state. */
-  wentUnpaged = false
 
-  private entries: Array<Entry> = []
-  private bufferedBytes = 0
-  private takenAt = 0
-  private count = 0
-  private fields: Requests.SearchFields
-  private pageSize: number
-  private cookie: Uint8Array | undefined
-  private nextPageDue = false
-  private pageHasBegun = false
-  private busyRetries = 0
-  private busyTimer: NodeJS.Timeout | undefined
+  private readonly continuations: Continuations | undefined
+  /** The servers of the referral that is being followed. */
+  private targets: ReadonlyArray<LdapUrl> | undefined = undefined
+  /** In an answer to DirSync, a range marks the values that were added or removed. */
+  private readonly completesRanges: boolean
+  private readonly isPartial: boolean
+  private emitted = 0
+  /** From the first entry with a range, a page's entries wait here for its end, so that they keep their order. */
+  private withheld: Array<{ readonly entry: Entry; readonly bytes: number }> | undefined = undefined
+  private range:
+    { readonly reader: RangeReader<void>; readonly then: () => void; entry?: Entry | undefined } | undefined = undefined
+  /** The step that waits for the consumer. */
+  private due: (() => void) | undefined = undefined
 
   constructor(
-    call: Call,
-    private readonly query: Query,
-    readonly lease: Claim["lease"],
-    /** Whether to stop reading while the entries are not taken. */
-    private bounded: boolean,
-    /** Called at the end, and for a stream whenever there are entries to take. */
-    private readonly notify: () => void,
-    private readonly streams: boolean = bounded
+    route: Route,
+    caller: Caller,
+    query: Query,
+    private readonly stream?: ReadAhead
   ) {
-    super(call)
-    this.prefer = query.prefer
-    this.fields = query.fields
-    this.pageSize = query.pageSize
+    super(route, caller, query)
+    if (stream && query.fields.scope !== "base") this.paging = "required"
+    this.continuations = route.settings.referrals && new Continuations()
+    this.completesRanges = !carries(query, Oid.dirSync) && !carries(query, Oid.syncRequest)
+    this.isPartial = carries(query, Oid.matchedValues) || carries(query, Oid.dirSync)
   }
 
-  get server(): Endpoint | undefined {
-    return this.link?.endpoint
-  }
+  protected abstract result(): A
 
-  get hasEntries(): boolean {
-    return this.entries.length > 0
-  }
-
-  /** The next entries: a chunk for a stream, else all. */
+  /** A stream's next chunk. */
   take(): Array<Entry> {
     const wasFull = this.isWaitingForConsumer
-    const held = this.entries.length
-    const taken = this.entries.splice(0, this.bounded ? chunkSize : held)
-    this.bufferedBytes *= held === 0 ? 0 : this.entries.length / held
-    this.takenAt = performance.now()
-    if (wasFull && !this.isWaitingForConsumer) this.readOn()
+    const taken = this.stream!.take()
+    if (wasFull) this.keepPace()
     return taken
   }
 
-  hurry(): boolean {
-    if (!this.isWaitingForConsumer || performance.now() - this.takenAt < stoppedMillis) return false
-    this.bounded = false
-    this.readOn()
+  readAhead(): boolean {
+    if (!this.stream?.extend()) return false
+    this.keepPace()
     return true
   }
 
-  override stop(): void {
-    const { link } = this
-    clearTimeout(this.busyTimer)
-    if (!this.isOver && link) {
-      const cutOff = this.pageSize > 0 && (this.cookie !== undefined || this.ticket?.sent === true)
-      if (cutOff) link.spoiled = true
-      // OpenLDAP keeps a sorted list, of which it has few, until its connection closes.
-      if (this.carries(Oid.virtualListView) || (cutOff && this.carries(Oid.sort))) link.retiring = true
-    }
-    super.stop()
-  }
-
-  onPart(part: Part): void {
-    const { session } = this.link!
-    this.progressAt = session.heardAt
-    this.pageHasBegun = true
-    if (part.kind === "reference") this.references.push(part.urls)
-    if (part.kind !== "entry") return
-
-    if (this.isAtLimit) return this.finish(true)
-    this.count++
-    this.bufferedBytes += part.size
-    if (this.entries.push(part.entry) === 1 && this.streams) this.notify()
-    if (this.isWaitingForConsumer) session.hold(this.ticket!, true)
+  override onPart(part: Part): void {
+    if (this.range === undefined) super.onPart(part)
+    else if (part.kind === "entry") this.range.entry = part.entry
   }
 
   protected override get isWaitingForConsumer(): boolean {
-    return this.bounded && (this.entries.length >= readAhead.entries || this.bufferedBytes >= readAhead.bytes)
+    return this.stream !== undefined && this.stream.isFull && (this.outstanding !== undefined || this.due !== undefined)
   }
 
-  protected begin(link: Link): void {
-    if (link.lessee !== this && this.pageSize > 0) {
-      this.wentUnpaged = true
-      this.pageSize = 0
-    }
-    this.requestPage()
+  protected override answered(result: Result): void {
+    if (this.range === undefined) return super.answered(result)
+    if (result.code !== 0) return this.end(errorForResult(detailsOf(this.subject, result)))
+    this.progressed(this.answeredAt)
+    this.readRanges()
   }
 
-  protected answered(result: Result): void {
-    this.controls = result.controls
-    const isFirstAnswer = this.count === 0 && this.references.length === 0 && this.cookie === undefined
-    if (isFirstAnswer && this.fallBack(result)) return this.requestPage()
-    if (result.code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
-
-    // A busy server keeps its list, so the cookie still stands.
-    if (result.code !== resultTable.Busy.code) this.cookie = undefined
-    else if (this.askAgainForSortedPage()) return
-    if (result.code === resultTable.SizeLimitExceeded.code && this.isAtLimit) return this.finish(true)
-    this.fail(errorForResult(detailsOf({ operation: "search", dn: this.fields.base }, result)) as SearchError)
-  }
-
-  protected failed(error: SearchError): void {
-    this.failure = error
-    this.notify()
-  }
-
-  private get isAtLimit(): boolean {
-    const { sizeLimit } = this.fields
-    return sizeLimit > 0 && this.count >= sizeLimit
-  }
-
-  private carries(control: string): boolean {
-    return this.query.options.controls.some(({ oid }) => oid === control)
-  }
-
-  /** OpenLDAP answers a sorted page before it lets go of the list, so a prompt request for the next can find it busy. */
-  private askAgainForSortedPage(): boolean {
-    // A list view is refused for the lists that its connection holds, so `searchPage` tries it on another.
-    const mayPass = this.carries(Oid.sort) && !this.carries(Oid.virtualListView)
-    if (!mayPass || this.pageHasBegun || this.busyRetries === mostBusyRetries) return false
-    this.busyTimer = setTimeout(() => this.requestPage(), 2 ** this.busyRetries++)
+  protected found(entry: Entry, bytes: number): boolean {
+    if (this.continuations?.isRepeat(entry)) return false
+    this.route.directory.serverDns.note(entry.dn)
+    if (this.isPartial) markPartlyRead(entry)
+    if (this.withheld || (this.completesRanges && hasRanges(entry))) (this.withheld ??= []).push({ entry, bytes })
+    else this.emit(entry, bytes)
     return true
   }
 
-  private fallBack(result: Result): boolean {
-    const pageSize = fallbackPageSize(this.pageSize, result)
-    const filter = fallbackFilter(this.fields.filter, result)
-    if (pageSize !== undefined) this.pageSize = pageSize
-    if (filter !== undefined) this.fields = { ...this.fields, filter }
-    return pageSize !== undefined || filter !== undefined
+  protected takeBack(toCount: number): boolean {
+    if (this.stream && this.emitted > toCount) return false
+    this.entries.length = this.stream ? 0 : toCount
+    this.withheld = this.range = this.due = undefined
+    return true
   }
 
-  private turnPage(result: Result): void {
-    const control = pagingResult(result.controls)
-    if (Either.isLeft(control)) return this.fail(control.left)
-    const cookie = Option.getOrUndefined(control.right)?.cookie
-    if (cookie === undefined && this.cookie !== undefined) {
-      const reason = "a page came without its paging control, so there may be more"
-      return this.fail(new ProtocolViolation({ operation: "search", dn: this.fields.base, reason }))
-    }
-    if (!cookie?.length) {
-      this.cookie = undefined
-      return this.finish(false)
-    }
-    // An empty page is progress only with a new cookie, so that a server that goes in circles times out.
-    if (!this.cookie || Buffer.compare(cookie, this.cookie) !== 0) this.progressAt = performance.now()
-    this.cookie = cookie
-    this.busyRetries = 0
-    if (this.isWaitingForConsumer) this.nextPageDue = true
-    else this.requestPage()
+  protected next(step: () => void, asksForMore: boolean): void {
+    const { withheld } = this
+    if (withheld) {
+      const { controls } = this
+      const then = (): void => {
+        this.controls = controls
+        this.next(step, asksForMore)
+      }
+      this.withheld = undefined
+      this.range = { reader: this.emitWhole(withheld), then }
+      this.readRanges()
+    } else if (asksForMore && this.stream?.isFull) this.due = step
+    else step()
   }
 
-  private requestPage(): void {
-    const { fields } = this
-    const { options } = this.query
-    this.nextPageDue = false
-    this.pageHasBegun = false
-    if (this.pageSize === 0) return this.send(Requests.search(fields), options.controls)
-    // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.
-    const size = fields.sizeLimit === 0 ? this.pageSize : Math.min(this.pageSize, fields.sizeLimit - this.count + 1)
-    const control = paging(size, this.cookie)
-    this.send(Requests.search(fields.sizeLimit === 0 ? fields : { ...fields, sizeLimit: 0 }), [
-      ...options.controls,
-      control
-    ])
-  }
-
-  private readOn(): void {
-    if (this.isOver) return
-    this.progressAt = performance.now()
-    if (this.nextPageDue) this.requestPage()
-    else if (this.ticket) this.link!.session.hold(this.ticket, false)
-  }
-
-  private finish(truncated: boolean): void {
+  protected finished(references: ReadonlyArray<ReadonlyArray<string>>, truncated: boolean): void {
+    const { continuations } = this
+    const unfollowed = continuations ? continuations.add(this.route, this.fields, references) : references
+    const leftOver = continuations && this.isAtLimit ? continuations.drain() : []
+    if (unfollowed.length + leftOver.length > 0) this.unfollowed = [...this.unfollowed, ...unfollowed, ...leftOver]
     this.truncated = truncated
-    this.stop()
-    this.notify()
+    const next = continuations?.next()
+    if (next === undefined) return this.succeed(this.result())
+    this.leave()
+    this.next(() => this.goTo(next.from, next.targets, next.fields), true)
   }
 
-  private fail(error: SearchError): void {
-    this.stop()
-    this.failed(error)
+  protected referred(result: Result, error: Failure): boolean {
+    const targets = followable(this.route, result.referrals)
+    if (targets.length > 0) this.goTo(this.route, targets, referredFields(this.route, this.fields, targets[0]), error)
+    return targets.length > 0
+  }
+
+  private goTo(from: Route, targets: ReadonlyArray<LdapUrl>, fields: Requests.SearchFields, error?: Failure): void {
+    this.targets = targets
+    this.searchAt(referredRoute(from, targets, this.caller), fields, error)
+  }
+
+  private emit(entry: Entry, bytes: number): void {
+    const { stream } = this
+    if (this.targets) entryServers.set(entry, this.targets)
+    if (stream === undefined) return void this.entries.push(entry)
+    this.emitted++
+    stream.push(entry, bytes)
+    if (stream.isFull) this.keepPace()
+  }
+
+  private *emitWhole(withheld: NonNullable<SearchRequest<A>["withheld"]>): RangeReader<void> {
+    for (const { entry, bytes } of withheld)
+      this.emit(hasRanges(entry) ? yield* wholeEntry(this.fields, entry) : entry, bytes)
+  }
+
+  /** On the search's own connection: no other need keep the values in the same order. */
+  private readRanges(): void {
+    const range = this.range!
+    let wanted: IteratorResult<Requests.SearchFields, void>
+    try {
+      wanted = range.reader.next(range.entry)
+    } catch (error) {
+      return this.end(error as ProtocolViolation)
+    }
+    range.entry = undefined
+    if (wanted.done) {
+      this.range = undefined
+      return range.then()
+    }
+    const message = Requests.search(wanted.value)
+    const controls = this.options.controls.filter(({ oid }) => !listControls.includes(oid))
+    this.next(() => this.send(message, controls), true)
+  }
+
+  /** Stops or resumes reading. A page is bounded by itself, so it is read on for others who share the socket. */
+  private keepPace(): void {
+    if (this.isOver) return
+    const { stream, outstanding, due } = this
+    const pause = !stream!.isFull ? "no" : stream!.isAtMost && this.isUnpaged ? "always" : "ifAlone"
+    if (outstanding) this.connection!.session.pause(outstanding, pause)
+    if (pause !== "no") return
+    this.progressed(performance.now())
+    this.due = undefined
+    due?.()
   }
 }

@@ -1,0 +1,110 @@
+// A server's reads do not see the writes that a transaction has queued, so verbs that read first work them in here.
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { clients } from "../client/client.js"
+import { withCurrentRoute } from "../client/currentRoute.js"
+import type { Change, ModifyDn } from "../model/Change.js"
+import * as Dn from "../model/Dn.js"
+import { applyEdit, renamedAttributes } from "../model/edits.js"
+import { type Entry, EntryValue } from "../model/entryValue.js"
+import type { SearchError } from "../services/errors.js"
+import type { LdapConnectionService } from "../services/LdapConnection.js"
+
+/** Undefined outside a transaction. */
+export const queuedWrites = (connection: LdapConnectionService): Effect.Effect<ReadonlyArray<Change> | undefined> => {
+  const client = clients.get(connection)
+  return client
+    ? withCurrentRoute(client.home, ({ transaction }) => Effect.succeed(transaction?.shared.changes))
+    : Effect.map(connection.inTransaction, (inside) => (inside ? [] : undefined))
+}
+
+export const newDnOf = ({ dn, newRdn, newParent }: Pick<ModifyDn, "dn" | "newRdn" | "newParent">): string => {
+  const parent = newParent ?? Option.getOrElse(Dn.parent(dn), () => "")
+  return parent === "" ? newRdn : `${newRdn},${parent}`
+}
+
+const keys = new WeakMap<Change, string>()
+
+const keyOf = (change: Change): string => keys.get(change) ?? keys.set(change, Dn.key(change.dn)).get(change)!
+
+interface Origin {
+  /** The entry's DN on the server now, or the entry that a queued write adds. */
+  readonly source: string | Entry
+  /** The queued writes that change its attributes, in order. */
+  readonly edits: ReadonlyArray<Change>
+}
+
+/** Where the entry that will have this DN comes from. Undefined if the queued writes leave none there. */
+export const originOf = (queued: ReadonlyArray<Change>, target: string): Origin | undefined => {
+  const edits: Array<Change> = []
+  let [dn, key] = [target, Dn.key(target)]
+  for (const change of queued.toReversed()) {
+    if (change._tag === "ModifyDn") {
+      const earlier = Option.getOrUndefined(Dn.rebase(dn, newDnOf(change), change.dn))
+      if (earlier === undefined && Dn.isWithin(dn, change.dn)) return undefined
+      if (earlier === undefined) continue
+      ;[dn, key] = [earlier, Dn.key(earlier)]
+    }
+    if (keyOf(change) !== key) continue
+    if (change._tag === "Delete") return undefined
+    if (change._tag === "Add") return { source: change.entry, edits }
+    edits.unshift(change)
+  }
+  return { source: dn, edits }
+}
+
+/** The entry as the commit will leave it, with those of the server's attributes that are asked for. */
+export const entryAfter = (
+  connection: LdapConnectionService,
+  queued: ReadonlyArray<Change>,
+  dn: string,
+  attributes?: ReadonlyArray<string>
+): Effect.Effect<Entry | undefined, SearchError> => {
+  const origin = originOf(queued, dn)
+  if (origin === undefined) return Effect.succeed(undefined)
+  const { source, edits } = origin
+  const before =
+    typeof source === "string"
+      ? connection.search({ base: source, scope: "base", attributes, consistent: true }).pipe(
+          Effect.map(({ entries }): Entry | undefined => entries[0]),
+          Effect.catchTag("NoSuchObject", () => Effect.succeed(undefined))
+        )
+      : Effect.succeed(source)
+  return Effect.map(before, (entry) => {
+    if (entry === undefined || (source === dn && edits.length === 0)) return entry
+    const after = edits.reduce((held, change) => {
+      if (change._tag !== "ModifyDn")
+        return change._tag === "Modify" ? change.modifications.reduce(applyEdit, held) : held
+      return renamedAttributes(held, change.deleteOldRdn ? change.dn : "", change.newRdn)
+    }, entry.attributes)
+    return new EntryValue(dn, after, "server")
+  })
+}
+
+/** The DNs that a subtree will hold. `list` gives those that one holds on the server now. */
+export const subtreeAfter = <E>(
+  queued: ReadonlyArray<Change>,
+  top: string,
+  list: (base: string) => Effect.Effect<ReadonlyArray<string>, E>
+): Effect.Effect<Array<string>, E> => {
+  // What has been moved may end up in it too.
+  const moved = queued.flatMap((change, index) =>
+    change._tag === "ModifyDn" ? [originOf(queued.slice(0, index), change.dn)] : []
+  )
+  const bases = [originOf(queued, top), ...moved].flatMap((origin) =>
+    typeof origin?.source === "string" ? origin.source : []
+  )
+  return Effect.map(Effect.forEach(new Set(bases), list), (lists) => {
+    const byKey = (dns: ReadonlyArray<string>): Map<string, string> => new Map(dns.map((dn) => [Dn.key(dn), dn]))
+    let names = byKey(lists.flat())
+    for (const change of queued) {
+      if (change._tag === "Add") names.set(keyOf(change), change.dn)
+      if (change._tag === "Delete") names.delete(keyOf(change))
+      if (change._tag !== "ModifyDn") continue
+      names = byKey(
+        [...names.values()].map((dn) => Option.getOrElse(Dn.rebase(dn, change.dn, newDnOf(change)), () => dn))
+      )
+    }
+    return [...names.values()].filter(Dn.isWithin(top))
+  })
+}

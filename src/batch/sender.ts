@@ -1,0 +1,107 @@
+// How a batch's changes reach the server.
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import { Caller } from "../client/caller.js"
+import { clients } from "../client/client.js"
+import { withCurrentRoute } from "../client/currentRoute.js"
+import { Write } from "../client/operations/write.js"
+import { checkOptions } from "../client/requestOptions.js"
+import type { Route } from "../client/route.js"
+import type { Change } from "../model/Change.js"
+import { checkChange } from "../model/checks.js"
+import { type Control, toControls } from "../model/controlValue.js"
+import { isPrerequisite } from "../model/prerequisites.js"
+import { raise } from "../model/validate.js"
+import type { WriteError } from "../services/errors.js"
+import type { LdapConnectionService } from "../services/LdapConnection.js"
+import type { RequestOptions } from "../services/requests.js"
+
+/** Work under way, which an interruption gives up. */
+export interface UnderWay {
+  abandon(): void
+}
+
+/** Hears how something has ended. A defect ends the whole batch. */
+export type Done<A, E> = (error: E | undefined, value?: A, defect?: Cause.Cause<never>) => void
+
+export interface Sender {
+  /** Throws what keeps the change from being sent. */
+  readonly check: (change: Change) => void
+  readonly send: (change: Change, done: Done<unknown, WriteError>) => UnderWay
+  readonly run: <A, E>(effect: Effect.Effect<A, E>, done: Done<A, E>) => UnderWay
+}
+
+const controlsOf = (change: Change, common: ReadonlyArray<Control>): ReadonlyArray<Control> => [
+  ...change.controls.filter((control) => !isPrerequisite(control)),
+  ...common
+]
+
+const runner =
+  (caller: Caller): Sender["run"] =>
+  (effect, done) => ({
+    abandon: caller.fork(effect, (exit) => {
+      if (Exit.isSuccess(exit)) return done(undefined, exit.value)
+      const error = Option.getOrUndefined(Cause.failureOption(exit.cause))
+      done(error, undefined, error ? undefined : (exit.cause as Cause.Cause<never>))
+    })
+  })
+
+/** Straight into the request life cycle. Throws InvalidConfig. */
+const direct = (route: Route, caller: Caller, given: RequestOptions): Sender => {
+  const options = checkOptions(route.settings, given)
+  return {
+    check: (change) => raise(checkChange(change, route.directory.serverDns.has)),
+    run: runner(caller),
+    send: (change, done) => {
+      const own =
+        change.controls.length === 0 ? options : { ...options, controls: controlsOf(change, options.controls) }
+      const write = new Write(route, caller, own, change)
+      write.onEnd = () => done(write.error)
+      write.start()
+      return write
+    }
+  }
+}
+
+const throughService = (connection: LdapConnectionService, caller: Caller, given: RequestOptions): Sender => {
+  const run = runner(caller)
+  const write = (change: Change): Effect.Effect<unknown, WriteError> => {
+    const options = { ...given, controls: controlsOf(change, toControls(given.controls)) }
+    switch (change._tag) {
+      case "Add":
+        return connection.add(change.entry, options)
+      case "Modify":
+        return connection.modify(change.dn, change.modifications, options)
+      case "Delete":
+        return connection.delete(change.dn, options)
+      case "ModifyDn":
+        return connection.modifyDn(change.dn, change.newRdn, {
+          ...options,
+          deleteOldRdn: change.deleteOldRdn,
+          newParent: change.newParent
+        })
+    }
+  }
+  return {
+    // The service knows which DNs it takes.
+    check: (change) => raise(checkChange(change, (dn) => typeof dn === "string")),
+    run,
+    send: (change, done) =>
+      run(
+        Effect.suspend(() => write(change)),
+        done
+      )
+  }
+}
+
+/** For the running fiber, with its identity and its transaction. */
+export const senderFor = (connection: LdapConnectionService): Effect.Effect<(options: RequestOptions) => Sender> =>
+  Effect.flatMap(Caller.lasting, (caller) => {
+    const client = clients.get(connection)
+    if (client === undefined) return Effect.succeed((options) => throughService(connection, caller, options))
+    return withCurrentRoute(client.home, (route) =>
+      Effect.succeed((options: RequestOptions) => direct(route, caller, options))
+    )
+  })

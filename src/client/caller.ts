@@ -1,0 +1,81 @@
+// What the plain code of the client needs of the fiber that called it.
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as FiberRef from "effect/FiberRef"
+import * as LogLevel from "effect/LogLevel"
+import * as Runtime from "effect/Runtime"
+import * as Schedule from "effect/Schedule"
+import type * as Tracer from "effect/Tracer"
+import { onLiveClock } from "./liveClock.js"
+import { Observation, type Subject } from "./telemetry.js"
+
+/** Interrupts what was started, and settles when that has ended. */
+export type Stop = () => Promise<void>
+
+/** Waits for a Schedule's next step, and then says whether it allows another try. */
+export type NextTry<E> = (error: E, then: (mayTry: boolean) => void) => Stop
+
+const spanOptions: Tracer.SpanOptions = { kind: "client", captureStackTrace: false }
+
+/** It keeps no span, so none is made for it. */
+const defaultTracer = Effect.runSync(Effect.tracer)
+
+export class Caller {
+  /** Logs a message in or out. Undefined unless the fiber logs at Trace level. */
+  readonly trace: ((line: string) => void) | undefined
+  private readonly isTraced: boolean
+  private runtime: Runtime.Runtime<never> | undefined
+
+  /** The fiber is read again when it is needed, so for work that outlasts the fiber's wait use `Caller.lasting`. */
+  constructor(private fiber: Fiber.RuntimeFiber<unknown, unknown> | undefined) {
+    const isLogged = fiber!.getFiberRef(FiberRef.currentMinimumLogLevel).ordinal <= LogLevel.Trace.ordinal
+    this.trace = isLogged ? (line) => void Runtime.runFork(this.keep())(Effect.logTrace(`ldap ${line}`)) : undefined
+    this.isTraced = fiber!.currentTracer !== defaultTracer
+  }
+
+  /** The running fiber, as it is now. */
+  static readonly lasting: Effect.Effect<Caller> = Effect.withFiberRuntime((fiber) => {
+    const caller = new Caller(fiber)
+    caller.keep()
+    return Effect.succeed(caller)
+  })
+
+  /** How a span ends when its operation is given up. */
+  static readonly interrupted: Exit.Exit<void> = Effect.runSyncExit(Effect.interrupt)
+
+  observe(subject: Subject, details: boolean): Observation {
+    const span = this.isTraced
+      ? Runtime.runSync(this.keep())(Effect.makeSpan(`ldap.${subject.operation}`, spanOptions))
+      : undefined
+    return new Observation(subject, span, details)
+  }
+
+  /** Runs an effect with the fiber's services and references. It starts a moment later, never at once. */
+  fork<A, E>(effect: Effect.Effect<A, E>, then?: (exit: Exit.Exit<A, E>) => void): Stop {
+    const fiber = Runtime.runFork(this.keep(), Effect.exit(effect), { immediate: false })
+    if (then) fiber.addObserver((exit) => then(Exit.flatten(exit)))
+    return () => Effect.runPromise(Effect.asVoid(Fiber.interrupt(fiber)))
+  }
+
+  /** The effect as this fiber would run it, whichever fiber does. */
+  own<A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    return Effect.async((resume) => Effect.promise(this.fork(effect, resume)))
+  }
+
+  /** One run of a Schedule, in real time. */
+  tries<E>(schedule: Schedule.Schedule<unknown, E>): NextTry<E> {
+    const driver = Runtime.runSync(this.keep())(Schedule.driver(schedule))
+    return (error, then) => this.fork(onLiveClock(driver.next(error)), (exit) => then(Exit.isSuccess(exit)))
+  }
+
+  private keep(): Runtime.Runtime<never> {
+    const { fiber } = this
+    this.fiber = undefined
+    return (this.runtime ??= Runtime.make({
+      context: fiber!.currentContext,
+      fiberRefs: fiber!.getFiberRefs(),
+      runtimeFlags: Runtime.defaultRuntimeFlags
+    }))
+  }
+}

@@ -1,0 +1,139 @@
+import * as Effect from "effect/Effect"
+import type { InvalidConfig, InvalidDn } from "../../errors/input.js"
+import { InvalidCredentials, Referral } from "../../errors/results.js"
+import { passwordPolicy } from "../../model/controlRequests.js"
+import type { Entry } from "../../model/Entry.js"
+import { Oid } from "../../model/oids.js"
+import { optionKeys } from "../../model/optionKeys.js"
+import type { Secret } from "../../model/secrets.js"
+import { raise, validating } from "../../model/validate.js"
+import type { Result } from "../../protocol/replies.js"
+import * as Requests from "../../protocol/requests.js"
+import type { ConnectError, ReadError } from "../../services/errors.js"
+import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
+import { perform } from "../binding.js"
+import type { Caller } from "../caller.js"
+import { withAdvice } from "../connect/advice.js"
+import { lockoutKey } from "../connect/bind.js"
+import { bindError, refusesReuse } from "../connect/bindResult.js"
+import { checkBindName, isBlankName, passwordText, triesToBeDn } from "../connect/credentials.js"
+import { referredRoute } from "../referrals.js"
+import { type CheckedOptions, checkOptions, requestKeys, unsupportedInRequests } from "../requestOptions.js"
+import { type Route, routeTo } from "../route.js"
+import { entryServers } from "../search/references.js"
+import { SingleRequest } from "../singleRequest.js"
+import type { Failure } from "../telemetry.js"
+import { search } from "./search.js"
+
+/** One bind, on a connection that serves nothing else. It is never sent again, since each counts towards a lockout. */
+class PasswordCheck extends SingleRequest<Acknowledgement, ConnectError> {
+  readonly operation = "bind"
+  protected readonly isWrite = false
+
+  constructor(
+    route: Route,
+    caller: Caller,
+    options: CheckedOptions,
+    public dn: string,
+    private readonly password: string
+  ) {
+    super(route, caller, options)
+  }
+
+  protected override get mayRepeat(): boolean {
+    return false
+  }
+
+  protected message(): Requests.RequestMessage {
+    return Requests.simpleBind(this.dn, this.password)
+  }
+
+  protected override begin(): void {
+    const connection = this.connection!
+    const { controls } = this.options
+    const addsPolicy = connection.withPasswordPolicy && !controls.some(({ oid }) => oid === Oid.passwordPolicy)
+    connection.binds++
+    this.send(this.message(), addsPolicy ? [...controls, passwordPolicy] : controls)
+  }
+
+  protected read(result: Result): void {
+    const connection = this.connection!
+    const { features } = connection
+    if (connection.binds > 1 && refusesReuse(result)) {
+      features.rebind = false
+      this.leave()
+      return this.enqueue()
+    }
+    const error = bindError(result, { dn: this.dn, password: this.password, allowMustChange: false })
+    const end = (): void => (error ? this.end(error) : this.succeed({ controls: result.controls }))
+    this.progressed(this.answeredAt)
+    if (features.rebind === undefined) void features.learnRebind(connection).then(end)
+    else end()
+  }
+
+  protected override unanswered(error: ReadError): Failure {
+    return error._tag === "ConnectionLost" && this.connection!.binds > 1
+      ? withAdvice(
+          error,
+          "the connection was reused; if the server allows one bind on each, set `reuseLoginConnections: false`"
+        )
+      : error
+  }
+
+  protected override leave(): void {
+    if (this.connection && this.connection.features.rebind !== true) this.discardConnection()
+    super.leave()
+  }
+}
+
+/** A server that only refers to an entry refuses every password for it, which must not pass for a wrong one. */
+export const unlessElsewhere = <A, E, R>(
+  route: Route,
+  dn: string | undefined,
+  bind: Effect.Effect<A, E, R>
+): Effect.Effect<A, E | Referral, R> => {
+  if (route.settings.referrals === undefined || dn === undefined || !triesToBeDn(dn)) return bind
+  const { directory } = route
+  const home = {
+    ...routeTo(directory, directory.pool, directory.identity),
+    settings: { ...route.settings, referrals: undefined }
+  }
+  return Effect.catchAll(bind, (error): Effect.Effect<never, E | Referral> => {
+    if (!(error instanceof InvalidCredentials && error.reason === "Rejected")) return Effect.fail(error)
+    return Effect.matchEffect(search(home, { base: dn, scope: "base", attributes: [] }), {
+      onSuccess: () => Effect.fail(error),
+      onFailure: (found) =>
+        Effect.fail(found._tag === "Referral" ? new Referral({ ...found, operation: "bind" }) : error)
+    })
+  })
+}
+
+const checkKeys = optionKeys<RequestOptions>("connection.checkPassword", requestKeys, {
+  unsupported: unsupportedInRequests
+})
+
+/** `entry` is the one that a search gave for this DN, so that the bind goes to the server that holds it. */
+export const checkPassword = (
+  home: Route,
+  dn: string,
+  secret: Secret,
+  given: RequestOptions | undefined,
+  entry?: Entry
+): Effect.Effect<Acknowledgement, ConnectError> =>
+  validating<InvalidConfig | InvalidDn>()((): Effect.Effect<Acknowledgement, ConnectError> => {
+    const { directory, settings } = home
+    const options = checkOptions(settings, checkKeys(given))
+    const password = passwordText(secret)
+    // With either one empty it would be an anonymous bind, which servers answer with success.
+    if (isBlankName(dn) || password === undefined) {
+      return Effect.fail(new InvalidCredentials({ operation: "bind", dn: typeof dn === "string" ? dn : "" }))
+    }
+    if (!directory.serverDns.has(dn)) raise(checkBindName(dn))
+    const servers = entry && entryServers.get(entry)
+    const routeFor = (caller: Caller): Route =>
+      servers ? referredRoute(home, servers, caller, "none") : { ...home, pool: directory.logins }
+    const bind = perform((caller) => new PasswordCheck(routeFor(caller), caller, options, dn, password))
+    if (servers) return bind
+    const guarded = directory.lockoutOf({ bindDn: dn })?.guard(lockoutKey("", password), bind) ?? bind
+    return unlessElsewhere(home, dn, guarded)
+  })

@@ -1,0 +1,255 @@
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import * as Schedule from "effect/Schedule"
+import { quote } from "../../errors/attempt.js"
+import { errorForResult } from "../../errors/byOperation.js"
+import { resultTable } from "../../errors/resultTable.js"
+import { ProtocolViolation } from "../../errors/transport.js"
+import { paging } from "../../model/controlRequests.js"
+import { pagingResult } from "../../model/controlResults.js"
+import type { Entry } from "../../model/entryValue.js"
+import { Oid } from "../../model/oids.js"
+import type { Part, Result } from "../../protocol/replies.js"
+import * as Requests from "../../protocol/requests.js"
+import type { ReadError, SearchError } from "../../services/errors.js"
+import type { Caller } from "../caller.js"
+import { withAdvice } from "../connect/advice.js"
+import { probe } from "../connect/ask.js"
+import type { Connection } from "../pool/connection.js"
+import { Request } from "../request.js"
+import { detailsOf } from "../resultDetails.js"
+import type { Route } from "../route.js"
+import type { Failure, Subject } from "../telemetry.js"
+import { approxTest, fallbackPageSize, hasApprox, mayRefuseApprox, withEquality } from "./fallbacks.js"
+import { carries, type Query } from "./query.js"
+
+/** OpenLDAP answers a sorted page before it lets go of the list, so a prompt request for the next can find it busy. */
+const whileListIsBusy = Schedule.intersect(Schedule.exponential(1), Schedule.recurs(10))
+/** It sorts only a few lists at a time, and lets go of a list view a moment after its connection has closed. */
+const whileViewsAreBusy = Schedule.intersect(Schedule.jittered(Schedule.exponential(10)), Schedule.recurs(7))
+
+/** A search at one server, page after page, in the way that the server allows. */
+export abstract class PagedSearch<A> extends Request<A, SearchError> {
+  protected fields: Requests.SearchFields
+  /** The entries that it has given, here and at the servers before. */
+  protected count = 0
+
+  private countBefore = 0
+  private references: Array<ReadonlyArray<string>> | undefined = undefined
+  private pageSize = 0
+  private cookie: Uint8Array | undefined = undefined
+  private inPage = 0
+  /** A page size that this server made it fall back to, and whether by a refusal. */
+  private fallback: { readonly pageSize: number; readonly wasRefused: boolean } | undefined = undefined
+  private approx: "none" | "sent" | "lostOnce" | "dropped"
+
+  constructor(
+    route: Route,
+    caller: Caller,
+    protected readonly query: Query
+  ) {
+    super(route, caller, query.options)
+    this.fields = query.fields
+    this.paging = query.paging
+    this.toWriter = query.consistent
+    this.approx = hasApprox(query.fields.filter) ? "sent" : "none"
+  }
+
+  /** False if the entry is not counted. */
+  protected abstract found(entry: Entry, bytes: number): boolean
+  /** Takes back this server's entries so far, before it starts again. False if the caller has seen them. */
+  protected abstract takeBack(toCount: number): boolean
+  /** Runs the next step once the entries so far are dealt with. `asksForMore` if it would bring others. */
+  protected abstract next(step: () => void, asksForMore: boolean): void
+  /** This server has given all that it will. */
+  protected abstract finished(references: ReadonlyArray<ReadonlyArray<string>>, truncated: boolean): void
+  protected abstract referred(result: Result, error: Failure): boolean
+
+  protected get subject(): Subject {
+    return { operation: "search", dn: this.fields.base, filter: this.fields.filter }
+  }
+
+  protected override get mayRepeat(): boolean {
+    return this.startOver()
+  }
+
+  protected get isAtLimit(): boolean {
+    return this.fields.sizeLimit > 0 && this.count >= this.fields.sizeLimit
+  }
+
+  /** Whether the server may send without end, as far as we have told it. */
+  protected get isUnpaged(): boolean {
+    return this.inPage > this.pageSize
+  }
+
+  onPart(part: Part): void {
+    this.madeProgressAt = this.answeredAt = this.connection!.session.heardAt
+    this.reachedServer = true
+    this.inPage++
+    if (part.kind === "reference") (this.references ??= []).push(part.urls)
+    if (part.kind !== "entry") return
+    if (!this.isAtLimit) return void (this.found(part.entry, part.size) && this.count++)
+    this.noteCutOff()
+    this.abandonMessage()
+    this.finish(true)
+  }
+
+  /** A server that cannot read `~=` may hang up on it. */
+  override fail(error: ReadError): void {
+    if (error._tag !== "ConnectionLost" || this.connection?.features.approx || this.count > this.countBefore)
+      return super.fail(error)
+    if (this.approx === "none" || this.approx === "dropped") return super.fail(error)
+    this.approx = this.approx === "sent" ? "lostOnce" : "dropped"
+    super.fail(
+      withAdvice(error, 'if that happens to every search for text, set `searchMatch` to "exact" or "substring"')
+    )
+  }
+
+  protected begin({ features, pagedSearch }: Connection): void {
+    const allowed = this.fallback?.pageSize ?? features.pageSizes.get(this.route.identity) ?? Infinity
+    this.pageSize = pagedSearch === this ? Math.min(this.query.pageSize, allowed) : 0
+    this.cookie = this.references = undefined
+    this.requestPage()
+  }
+
+  protected answered(result: Result): void {
+    const { code } = result
+    if (this.cookie === undefined && this.fallBack(result)) return
+    if (code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
+
+    const error = errorForResult(detailsOf(this.subject, result))
+    // A busy server keeps its list, so the cookie still stands.
+    if (code !== resultTable.Busy.code) this.cookie = undefined
+    else if (this.inPage === 0 && carries(this.query, Oid.sort)) return this.askAgainWhenFree(error)
+    if (code === resultTable.SizeLimitExceeded.code) return this.cutShort(error)
+    if (code === resultTable.Referral.code && this.referred(result, error)) return
+    const lacksBase = code === resultTable.NoSuchObject.code || code === resultTable.Referral.code
+    if (lacksBase && this.fields.scope !== "base") return this.endWithNamingContexts(error)
+    this.next(() => this.end(error), false)
+  }
+
+  /** Goes on at another server. */
+  protected searchAt(route: Route, fields: Requests.SearchFields, error?: Failure): void {
+    this.leave()
+    this.fields = fields
+    this.countBefore = this.count
+    this.fallback = undefined
+    this.approx = hasApprox(fields.filter) ? "sent" : "none"
+    this.follow(route, error)
+  }
+
+  protected override leave(): void {
+    if (this.connection) this.noteCutOff()
+    super.leave()
+  }
+
+  private noteCutOff(): void {
+    const isCutOff = this.pageSize > 0 && (this.cookie !== undefined || (this.outstanding?.sentAt ?? 0) > 0)
+    if (isCutOff) this.connection!.canPage = false
+    // OpenLDAP keeps a sorted list, of which it has few, until its connection closes.
+    if (carries(this.query, Oid.virtualListView) || (isCutOff && carries(this.query, Oid.sort))) this.retireConnection()
+  }
+
+  private startOver(): boolean {
+    if (!this.takeBack(this.countBefore)) return false
+    this.count = this.countBefore
+    return true
+  }
+
+  private requestPage(): void {
+    const { count, pageSize, approx } = this
+    const { controls } = this.options
+    let { fields } = this
+    this.inPage = 0
+    if (approx !== "none") {
+      const keepsApprox = approx !== "dropped" && this.connection!.features.approx !== false
+      fields = { ...fields, filter: withEquality(fields.filter, keepsApprox) }
+    }
+    if (pageSize === 0) return this.send(Requests.search(fields), controls)
+    // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.
+    const size = fields.sizeLimit === 0 ? pageSize : Math.min(pageSize, fields.sizeLimit - count + 1)
+    this.send(Requests.search({ ...fields, sizeLimit: 0 }), [...controls, paging(size, this.cookie)])
+  }
+
+  /** Looks at the first answer for what the server lacks, and says whether it is asking again. */
+  private fallBack(result: Result): boolean {
+    const connection = this.connection!
+    const { features } = connection
+    const isEmpty = this.inPage === 0
+    const pageSize = isEmpty ? fallbackPageSize(this.pageSize, result, features) : undefined
+    const sentApprox = this.approx !== "none" && this.approx !== "dropped" && features.approx !== false
+    if (pageSize !== undefined) this.fallback = { pageSize, wasRefused: result.code !== 0 }
+    else if (sentApprox && mayRefuseApprox(result) && this.startOver()) this.approx = "dropped"
+    else if (sentApprox && result.code === 0 && this.count === this.countBefore && features.approx === undefined) {
+      return this.testApprox(result)
+    } else {
+      if (this.fallback?.wasRefused && result.code === 0)
+        features.pageSizes.set(this.route.identity, this.fallback.pageSize)
+      if (this.approx !== "none" && this.count > this.countBefore) features.approx ??= sentApprox
+      return false
+    }
+    this.begin(connection)
+    return true
+  }
+
+  /** Nothing matched, which may be all that this server ever says to `~=`. */
+  private testApprox(result: Result): true {
+    const connection = this.connection!
+    const test = Requests.search({ ...this.fields, filter: approxTest, sizeLimit: 1, attributes: ["1.1"] })
+    void probe(connection, test, [], this.timeout / 2).then(({ entry }) => {
+      if (entry) connection.features.approx = true
+      else this.approx = "dropped"
+      if (this.connection === connection) return entry ? this.answered(result) : this.begin(connection)
+    })
+    return true
+  }
+
+  private turnPage(result: Result): void {
+    const control = pagingResult(result.controls)
+    if (Either.isLeft(control)) return this.end(control.left)
+    const cookie = Option.getOrUndefined(control.right)?.cookie
+    if (cookie === undefined && this.cookie !== undefined) {
+      const reason = "a page came without its paging control, so there may be more"
+      return this.end(new ProtocolViolation({ operation: "search", dn: this.fields.base, reason }))
+    }
+    if (!cookie?.length) {
+      this.cookie = undefined
+      return this.finish(false)
+    }
+    // An empty page is progress only with a new cookie, so that a server that goes in circles times out.
+    if (!this.cookie || Buffer.compare(cookie, this.cookie) !== 0) this.progressed(this.answeredAt)
+    this.cookie = cookie
+    this.resetRetries(whileListIsBusy)
+    this.next(() => this.requestPage(), true)
+  }
+
+  private askAgainWhenFree(error: Failure): void {
+    if (!carries(this.query, Oid.virtualListView)) return this.retry(whileListIsBusy, error, () => this.requestPage())
+    // A list view is refused for the lists that its connection holds, so it is tried on another.
+    this.leave()
+    this.retry(whileViewsAreBusy, error, () => this.enqueue())
+  }
+
+  /** Most searches are small, and do not queue for a connection's paging state unless they meet the server's limit. */
+  private cutShort(error: Failure): void {
+    if (this.isAtLimit) return this.finish(true)
+    const couldPage = this.query.pageSize > 0 && this.pageSize === 0 && this.fallback === undefined
+    if (couldPage) this.connection!.features.pageSizes.delete(this.route.identity)
+    if (!couldPage || !this.startOver()) return this.next(() => this.end(error), false)
+    this.leave()
+    this.paging = "required"
+    this.enqueue()
+  }
+
+  private endWithNamingContexts(error: SearchError | (Error & Failure)): void {
+    const connection = this.connection!
+    void connection.features.namingContexts(connection).then((contexts) => {
+      const held = contexts.length > 0 ? `: the server holds ${contexts.map(quote).join(", ")}` : ""
+      this.end(withAdvice(error, `check \`base\`${held}`))
+    })
+  }
+
+  private finish(truncated: boolean): void {
+    this.next(() => this.finished(this.references ?? [], truncated), false)
+  }
+}

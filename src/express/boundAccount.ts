@@ -1,0 +1,91 @@
+// Which entry is the account that a login by template has just bound as. These run as that user.
+import * as Effect from "effect/Effect"
+import { checkDn } from "../model/checks.js"
+import * as Dn from "../model/Dn.js"
+import * as Entry from "../model/Entry.js"
+import * as Filter from "../model/Filter.js"
+import { foldText } from "../model/value.js"
+import type { SearchError } from "../services/errors.js"
+import type { LdapConnectionService } from "../services/LdapConnection.js"
+import type { SearchOptions } from "../services/requests.js"
+
+/** No entries where the user may not look. */
+export const visible = <E extends { readonly _tag: string }>(
+  search: Effect.Effect<ReadonlyArray<Entry.Entry>, E>
+): Effect.Effect<ReadonlyArray<Entry.Entry>, E> =>
+  Effect.catchAll(search, (error) =>
+    error._tag === "NoSuchObject" || error._tag === "InsufficientAccessRights" ? Effect.succeed([]) : Effect.fail(error)
+  )
+
+/** The DN in an answer to "who am I" (RFC 4532). Some servers leave out the `dn:`. */
+export const dnIn = (authorizationId: string | undefined): string | undefined => {
+  const dn = authorizationId?.replace(/^dn:\s*/i, "")
+  return dn && (dn !== authorizationId || (dn.includes("=") && checkDn(dn) === undefined)) ? dn : undefined
+}
+
+/** The attributes that may hold a name, in the order in which a server tries them. */
+const filtersFor = (name: string, isServersOwn: boolean): Array<readonly [attribute: string, value: string]> => {
+  const account = name.replace(/^.*\\|@[^@]*$/g, "")
+  const principal: Array<readonly [string, string]> = name.includes("@")
+    ? [
+        ["userPrincipalName", name],
+        ["mail", name]
+      ]
+    : []
+  return [
+    ...principal,
+    ["sAMAccountName", account],
+    ...(isServersOwn && account === name ? [["uid", name] as const] : [])
+  ]
+}
+
+const holds = (entry: Entry.Entry, attribute: string, value: string): boolean =>
+  Entry.values(entry, attribute).some((held) => foldText(held) === foldText(value))
+
+/** Where another account that answers to the same name may lie. */
+const namingContextOf = (base: string, rootDse: Entry.Entry | undefined): string =>
+  (rootDse &&
+    Entry.values(rootDse, "namingContexts")
+      .filter((context) => Dn.isWithin(base, context))
+      .sort((a, b) => b.length - a.length)[0]) ||
+  (/(?:^|,)\s*(dc=[^,\\]+(?:,\s*dc=[^,\\]+)*)$/i.exec(base)?.[1] ?? base)
+
+/**
+ * The DN of the account that bound as `user@domain` or `DOMAIN\user`, where the server has not given it. One name can
+ * fit several accounts, so the server's word decides where there is one. Undefined if there is no telling.
+ */
+export const findAccount = (
+  connection: LdapConnectionService,
+  base: string,
+  bindName: string,
+  authorizationId: string | undefined
+): Effect.Effect<string | undefined, SearchError> =>
+  Effect.gen(function* () {
+    const find = (options: SearchOptions) => visible(Effect.map(connection.search(options), ({ entries }) => entries))
+    const serversName = /^u:(.+)$/is.exec(authorizationId ?? "")?.[1]
+    const name = serversName ?? bindName
+    const [rootDse] = yield* find({ base: "", scope: "base", attributes: ["tokenGroups", "namingContexts"] }).pipe(
+      Effect.catchAll((error) => ("code" in error ? Effect.succeed([]) : Effect.fail(error)))
+    )
+    // Active Directory lists the SIDs of the session here, the account's own among them.
+    const sids = rootDse ? Entry.bytes(rootDse, "tokenGroups") : []
+    const filter = Filter.or(
+      ...filtersFor(name, serversName !== undefined).map(([attribute, value]) => Filter.equal(attribute, value))
+    )
+    const attributes = ["objectSid", "userPrincipalName", "msDS-PrincipalName"]
+    const top = sids.length > 0 ? base : namingContextOf(base, rootDse)
+    let candidates = yield* find({ base: top, filter, attributes })
+    if (candidates.length === 0 && top !== base) candidates = yield* find({ base, filter, attributes })
+
+    const isOwn = (entry: Entry.Entry): boolean => {
+      if (sids.length > 0)
+        return Entry.bytes(entry, "objectSid").some((sid) => sids.some((held) => Buffer.compare(sid, held) === 0))
+      const isComparable = serversName?.includes("\\") && Entry.has(entry, "msDS-PrincipalName")
+      return !isComparable || holds(entry, "msDS-PrincipalName", name)
+    }
+    const own = candidates.filter(isOwn)
+    // A server looks for an explicit principal name before it tries any other.
+    const explicit = own.filter((entry) => holds(entry, "userPrincipalName", name))
+    const [account, another] = explicit.length > 0 ? explicit : own
+    return another ? undefined : account?.dn
+  })

@@ -1,0 +1,130 @@
+// From what a caller gives LdapExpress to the options of a search. These throw InvalidConfig.
+import * as Either from "effect/Either"
+import { searchKeys, unsupportedInSearches } from "../client/search/query.js"
+import { nameKey } from "../model/attribute.js"
+import * as Filter from "../model/Filter.js"
+import { resolveFilter } from "../model/filter/input.js"
+import { isFilter } from "../model/filter/value.js"
+import type { OptionsCheck } from "../model/optionKeys.js"
+import { attributeNames, attributeSelectors, oneOf, refuse } from "../model/validate.js"
+import { warn } from "../model/warnings.js"
+import type { ExpressConfigService } from "../services/ExpressConfig.js"
+import type { ExpressSearchOptions } from "../services/LdapExpress.js"
+import type { SearchOptions } from "../services/requests.js"
+import { searchMatches, searchOperators } from "./config.js"
+
+export const expressKeys = {
+  ...searchKeys,
+  query: true,
+  searchAttributes: true,
+  searchOperator: true,
+  searchMatch: true,
+  extraAttributes: true,
+  sortBy: true
+} as const satisfies Record<keyof ExpressSearchOptions, true>
+
+export const misnamings = {
+  synonyms: {
+    attributes: ["onlyAttributes", "onlyAttrs"],
+    query: ["text", "q"],
+    searchAttributes: ["searchAttrs"],
+    extraAttributes: ["searchExtras"],
+    searchOperator: ["searchBool"]
+  },
+  unsupported: unsupportedInSearches
+}
+
+const matchers = {
+  approx: Filter.approx,
+  exact: Filter.equal,
+  substring: (name: string, text: string): Filter.Filter => Filter.substring(name, { any: text })
+}
+
+export const queryFilter = (
+  config: ExpressConfigService,
+  options: ExpressSearchOptions,
+  text: string
+): Filter.Filter => {
+  if (typeof text !== "string") refuse("query", "expected the text to look for")
+  const names = options.searchAttributes
+    ? attributeNames("searchAttributes", options.searchAttributes)
+    : config.searchAttributes
+  if (names.length === 0)
+    refuse("searchAttributes", "name the attributes in which to look for the text, or give a `{ filter }`")
+  const match = matchers[oneOf("searchMatch", options.searchMatch ?? config.searchMatch, searchMatches)]
+  const operator = oneOf("searchOperator", options.searchOperator ?? config.searchOperator, searchOperators)
+  const filters = names.map((name) => match(name, text))
+  return filters.length === 1 ? filters[0] : Filter[operator](...filters)
+}
+
+const attributesFor = (
+  config: ExpressConfigService,
+  { attributes, extraAttributes }: ExpressSearchOptions,
+  sortBy: ReadonlyArray<string>
+): ReadonlyArray<string> | undefined => {
+  const main = attributes ?? (config.onlyAttributes.length > 0 ? config.onlyAttributes : undefined)
+  const extra = extraAttributes
+    ? attributeSelectors("extraAttributes", extraAttributes)
+    : attributes
+      ? []
+      : config.extraAttributes
+  if (extra.length + sortBy.length === 0) return main
+  const all = [...attributeSelectors("attributes", main ?? ["*"]), ...extra, ...sortBy].filter((name) => name !== "1.1")
+  return all.filter((name, index) => all.findIndex((other) => nameKey(other) === nameKey(name)) === index)
+}
+
+// The text is not quoted, since an end user may have typed it.
+const textLikeFilter = {
+  text: "A search was given text that reads as a filter. Bare text is a value to look for; pass a filter as `{ filter }`.",
+  once: false
+}
+
+/** Bare text is a `query`, and a bare Filter a `filter`. */
+export const toOptions = <O extends ExpressSearchOptions>(
+  checkKeys: OptionsCheck<O>,
+  given: string | Filter.Filter | O | undefined
+): O => {
+  if (typeof given === "string") {
+    if (given.includes("=") && Either.isRight(resolveFilter(given))) warn(textLikeFilter)
+    return { query: given } as O
+  }
+  // Read as options, each of these has none, and would find everyone.
+  if (given === null) refuse("options", "expected text, a Filter or an object")
+  if (typeof given !== "object") return checkKeys(given)
+  if (isFilter(given) || "write" in given) return { filter: given } as O
+  return "_tag" in given || "then" in given
+    ? refuse("filter", "expected a Filter, not what is yet to give one")
+    : checkKeys(given)
+}
+
+export const sortByOf = (config: ExpressConfigService, { sortBy }: ExpressSearchOptions): ReadonlyArray<string> =>
+  sortBy === undefined ? config.sortBy : attributeNames("sortBy", sortBy)
+
+const none: ReadonlyArray<string> = []
+
+/** A call's options with the configured defaults filled in. The attributes to sort by are always fetched. */
+export const withDefaults = (
+  config: ExpressConfigService,
+  options: ExpressSearchOptions,
+  sortBy: ReadonlyArray<string> = none
+): { -readonly [Key in keyof Required<SearchOptions>]: SearchOptions[Key] } => {
+  const { base = config.base, filter, query } = options
+  return {
+    base,
+    filter: filter === undefined && query !== undefined ? queryFilter(config, options, query) : filter,
+    attributes: attributesFor(config, options, sortBy),
+    scope: options.scope,
+    typesOnly: options.typesOnly,
+    derefAliases: options.derefAliases,
+    sizeLimit: options.sizeLimit,
+    timeLimit: options.timeLimit,
+    pageSize: options.pageSize,
+    consistent: options.consistent,
+    onReference: options.onReference,
+    controls: options.controls,
+    timeout: options.timeout,
+    requireTls: options.requireTls,
+    cancelWhen: options.cancelWhen,
+    onControls: options.onControls
+  }
+}
