@@ -1,7 +1,7 @@
 // The one check of the keys in an options object. No key is ignored in silence.
 import { quote } from "../errors/attempt.js"
 import { InvalidConfig } from "../errors/input.js"
-import { type Misnamings, meantKey, unsupportedReason } from "./optionNames.js"
+import { type Misnamings, meantKeys, unsupportedReason } from "./optionNames.js"
 import { warn } from "./warnings.js"
 
 /** Gives the options, with null and undefined as none. Throws InvalidConfig. */
@@ -28,9 +28,8 @@ export const optionKeys = <O extends object>(
 
   const judgeUnknown = (options: Record<string, unknown>): void => {
     const unknown = Object.keys(options).filter((key) => !known.has(key) && options[key] !== undefined)
-    const absent = [...known].filter((key) => options[key] === undefined)
     for (const key of unknown) {
-      const meant = meantKey(key, absent, misnamings)
+      const meant = meantKeys(key, [...known], misnamings).find((ours) => options[ours] === undefined)
       const reason = meant ? `it is spelled \`${meant}\`` : options[key] && unsupportedReason(key, misnamings)
       if (typeof reason === "string" && reason !== "") throw new InvalidConfig({ option: path + key, reason })
     }

@@ -64,14 +64,16 @@ const isNearMiss = (given: string, ours: string): boolean => {
   )
 }
 
-/** Which of the absent options a key stands for, if any. */
-export const meantKey = (key: string, absent: ReadonlyArray<string>, { synonyms }: Misnamings): string | undefined => {
+/** Which of our options a key may stand for. Another client's name for one is no near miss of another. */
+export const meantKeys = (key: string, known: ReadonlyArray<string>, { synonyms }: Misnamings): Array<string> => {
   const given = plain(key)
   const namesOf = (ours: string): Array<string> => [
+    ours,
     ...(commonSynonyms[ours]?.split(" ") ?? []),
     ...(synonyms?.[ours] ?? [])
   ]
-  return absent.find((ours) => isNearMiss(given, plain(ours)) || namesOf(ours).some((name) => plain(name) === given))
+  const named = known.filter((ours) => namesOf(ours).some((name) => plain(name) === given))
+  return named.length > 0 ? named : known.filter((ours) => isNearMiss(given, plain(ours)))
 }
 
 export const unsupportedReason = (key: string, { unsupported = {} }: Misnamings): string | undefined =>

@@ -6,12 +6,16 @@ import { encodeSequence } from "../../model/ber.js"
 import * as Control from "../../model/Control.js"
 import { Oid } from "../../model/oids.js"
 import type { ExtendedError } from "../../services/errors.js"
+import { onLiveClock } from "../liveClock.js"
 import { ownRoute, type Route } from "../route.js"
 import { type ServerTransaction, Transaction } from "../transactionState.js"
 import { extended } from "./extended.js"
 
 /** Closing the connection aborts the transaction too, so there is no need to wait long for the answer. */
 const abortTimeout = 1000
+
+/** OpenLDAP 2.5 answers a write before it has finished queuing it, and can crash if the end follows at once. */
+const letQueueSettle = onLiveClock(Effect.sleep(10))
 
 /** A server commits all that it has queued, or nothing. */
 const whyNotToCommit = ({ unanswered, unfinished }: ServerTransaction): string | undefined => {
@@ -44,7 +48,8 @@ export const transaction = <A, E, R>(
           if (!commit) writer.writeBoolean(false)
           writer.writeValue(id)
         })
-        return extended(own, { oid: Oid.endTransaction, value }, commit ? {} : { timeout: abortTimeout })
+        const ending = extended(own, { oid: Oid.endTransaction, value }, commit ? {} : { timeout: abortTimeout })
+        return shared.changes.length > 0 ? Effect.zipRight(letQueueSettle, ending) : ending
       }
       const abort = Effect.ignore(end(false))
       const conclude = (exit: Exit.Exit<A, E>): Effect.Effect<A, E | ExtendedError> => {
