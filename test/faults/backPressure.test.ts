@@ -56,3 +56,43 @@ tidyTest("a slow consumer is not read into memory because another scan waits its
     expect(read).toBeLessThan(most)
   })
 )
+
+for (const pageSize of [0, 16, 1000]) {
+  tidyTest(`a consumer that has stopped is not read into memory for another scan (page size ${pageSize})`, () =>
+    Effect.gen(function* () {
+      const relay = yield* watchedRelay(slapd.port)
+      const ldap = yield* connect(slapd, { url: relay.url, pool: { max: 1 } })
+      const pull = yield* Stream.toPull(ldap.searchStream({ ...crowd, pageSize }))
+      let seen = Chunk.size(yield* pull)
+      const second = yield* Effect.flip(Stream.runDrain(ldap.searchStream({ timeout: "1500 millis" })))
+      expect([second._tag, second.message]).toEqual(["OperationTimeout", expect.stringContaining("pool.max")])
+      expect(relay.bytesToClient).toBeLessThan(0.75 * count * entryBytes)
+      yield* Effect.flip(Effect.forever(Effect.map(pull, (chunk) => (seen += chunk.length))))
+      expect(seen).toBe(count)
+    })
+  )
+}
+
+tidyTest("nor for look-ups that share the connection of an unpaged stream", () =>
+  Effect.gen(function* () {
+    const relay = yield* watchedRelay(slapd.port)
+    const ldap = yield* connect(slapd, { url: relay.url, pool: { max: 1 } })
+    const pull = yield* Stream.toPull(ldap.searchStream({ ...crowd, pageSize: 0 }))
+    let seen = Chunk.size(yield* pull)
+    yield* Effect.ignore(ldap.search({ base: "cn=slow,ou=codes,dc=retcode", timeout: "1 second" }))
+    expect(relay.bytesToClient).toBeLessThan(0.75 * count * entryBytes)
+    yield* Effect.flip(Effect.forever(Effect.map(pull, (chunk) => (seen += chunk.length))))
+    expect(seen).toBe(count)
+  })
+)
+
+tidyTest("inside runAs, a scan within a long one gets a second connection", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd)
+    const nested = Effect.gen(function* () {
+      yield* Effect.flatten(Stream.toPull(ldap.searchStream({ ...crowd, pageSize: 16 })))
+      return yield* Stream.runCount(ldap.searchStream({ filter: "(uid=alice)" }))
+    })
+    expect(yield* ldap.connection.runAs({}, Effect.scoped(nested))).toBe(1)
+  })
+)

@@ -1,0 +1,84 @@
+// A ranged attribute has each value that was there throughout exactly once, or the read fails.
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Schedule, Stream } from "effect"
+import { Entry, Ldap, type LdapExpressService } from "effect-ldap"
+import { scopedScripted } from "../support/directory.js"
+import { answer, root, scopedDomain } from "./windows.js"
+
+const dn = `CN=staff,${root}`
+const everyone = Array.from({ length: 3200 }, (_, n) => `CN=user${n},${root}`)
+const group = (member: ReadonlyArray<string>) => [{ dn, attributes: { member } }]
+
+const reads: Record<string, (ldap: LdapExpressService) => Effect.Effect<Entry.Entry, unknown>> = {
+  get: (ldap) => Effect.flatten(ldap.get(dn)),
+  searchStream: (ldap) => Effect.flatten(Stream.runHead(ldap.searchStream()))
+}
+
+describe.each(Object.entries(reads))("by %s", (_, read) => {
+  it.scopedLive.each([
+    ["the first member leaves", everyone.slice(1)],
+    ["the last member of the first range leaves", everyone.toSpliced(1499, 1)],
+    ["one joins at the front", [`CN=new,${root}`, ...everyone]],
+    ["the group shrinks to less than one range", everyone.slice(2000)]
+  ] as const)("when %s after the first range", ([, later]) =>
+    Effect.gen(function* () {
+      let asked = 0
+      const { ldap } = yield* scopedDomain((request, reply) =>
+        answer(request, reply, group(asked++ === 0 ? everyone : later))
+      )
+      expect(Entry.values(yield* read(ldap), "member")).toEqual(later)
+    })
+  )
+
+  it.scopedLive("when the server goes down after the first range, and the next keeps another order", () =>
+    Effect.gen(function* () {
+      let isDown = false
+      const first = yield* scopedScripted((request, reply) => {
+        isDown ||= request.attributes.some((name) => name.includes("range"))
+        if (isDown) reply.close()
+        else if (request.operation === "search") answer(request, reply, group(everyone))
+      })
+      const reversed = everyone.toReversed()
+      const second = yield* scopedScripted(
+        (request, reply) => request.operation === "search" && answer(request, reply, group(reversed))
+      )
+      const ldap = yield* Ldap.make({ url: [first.url, second.url], base: root, retry: Schedule.recurs(2) })
+      expect(Entry.values(yield* read(ldap), "member")).toEqual(reversed)
+    })
+  )
+
+  it.scopedLive("and fails where the group never stands still", () =>
+    Effect.gen(function* () {
+      let asked = 0
+      const { ldap } = yield* scopedDomain((request, reply) => answer(request, reply, group(everyone.slice(asked++))))
+      expect(yield* Effect.flip(read(ldap))).toMatchObject({ _tag: "ProtocolViolation" })
+    })
+  )
+})
+
+it.scopedLive("entries keep their order around one with ranges, also at the caller's limit", () =>
+  Effect.gen(function* () {
+    const found = [{ dn: `CN=a,${root}`, attributes: {} }, ...group(everyone), { dn: `CN=b,${root}`, attributes: {} }]
+    const { ldap } = yield* scopedDomain((request, reply) =>
+      answer(request, reply, request.dn === dn ? group(everyone) : found)
+    )
+    for (const sizeLimit of [0, 2]) {
+      const entries = yield* ldap.search({ sizeLimit, pageSize: 0 })
+      expect(entries.map((entry) => Entry.values(entry, "member").length)).toEqual(
+        [0, 3200, 0].slice(0, sizeLimit || 3)
+      )
+    }
+  })
+)
+
+it.scopedLive("rewrite of a group that was read by one range keeps its other members", () =>
+  Effect.gen(function* () {
+    const { ldap, server } = yield* scopedDomain((request, reply) =>
+      request.operation === "search" ? answer(request, reply, group(everyone)) : reply.result()
+    )
+    yield* ldap.rewrite([yield* Effect.flatten(ldap.get(dn, { attributes: ["member;range=0-*"] }))])
+    const { bytes } = server.requests.find(({ operation }) => operation === "modify")!
+    const [add, replace] = [0, 2].map((operation) => bytes.includes(Buffer.of(0x0a, 1, operation, 0x30)))
+    expect([add, replace, bytes.includes("range")]).toEqual([true, false, false])
+  })
+)
