@@ -174,7 +174,8 @@ export class Directory {
       const kept = (opened: Opened): void => {
         observation?.reached(opened.endpoint)
         if (serves === "caller" && settings.roundRobin) this.pool.connections.writer = opened.endpoint
-        keep(opened)
+        // With nothing to take its place, a pinned connection serves for as long as the server lets it.
+        keep(isPinned ? { ...opened, lifetime: undefined } : opened)
       }
       const isReferral = serves === "referral"
       const openAt = (endpoint: Endpoint): Effect.Effect<void, OpenFailure> =>

@@ -22,6 +22,8 @@ export interface Settings {
   readonly roundRobin: boolean
   /** Whether to go on unbound if the server refuses an anonymous bind, as a service that only checks logins must. */
   readonly anonymousBindOptional: boolean
+  /** Whether the layer seals its connections, so that no bind beside them may be unprotected. */
+  readonly mustProtect: boolean
   readonly startTls: boolean
   readonly tls: Tls.ConnectionOptions | undefined
   readonly caPath: string | undefined
@@ -122,6 +124,7 @@ export const toSettings = (options: ConnectionOptions): Settings => {
     endpoints: endpoints(options.url),
     roundRobin: oneOf("strategy", options.strategy ?? "failover", ["failover", "roundRobin"]) === "roundRobin",
     anonymousBindOptional: "loginTemplate" in options && options.loginTemplate !== undefined,
+    mustProtect: options.sasl?.seals === true,
     startTls: flag("startTls", options.startTls),
     tls,
     caPath,
@@ -144,7 +147,8 @@ export const toSettings = (options: ConnectionOptions): Settings => {
     !settings.startTls &&
     settings.endpoints.every(({ scheme }) => scheme === "ldap")
   ) {
-    const text = "TLS options were given, but the connection is not encrypted: use ldaps:// or `startTls: true`."
+    const state = settings.mustProtect ? "does not use TLS" : "is not encrypted"
+    const text = `TLS options were given, but the connection ${state}: use ldaps:// or \`startTls: true\`.`
     warn({ text, once: false })
   }
   return settings

@@ -74,5 +74,5 @@ export const checkLayerKeys = (options: object, only?: "connection" | "express")
     ...(isEncrypted && { startTls: true }),
     ...(sasl && { bindDn: true, password: true })
   }
-  checkKeys({ ...options, ...met, ...(isEncrypted && { requireTls: undefined }) })
+  checkKeys({ ...options, ...met, ...((isEncrypted || sasl?.seals) && { requireTls: undefined }) })
 }

@@ -6,6 +6,7 @@ import { EntryDecoder } from "../model/entryDecoder.js"
 import { Oid } from "../model/oids.js"
 import { Framer } from "./framer.js"
 import { type Fault, type Listener, Outstanding, OutstandingList } from "./outstanding.js"
+import { type ChunkReader, PacketReader, type SaslSecurityLayer, toPackets } from "./packets.js"
 import { describeReply, readReply, type Reply, type Result } from "./replies.js"
 import { abandon, encodeMessage, type RequestMessage, unbind } from "./requests.js"
 import { Op } from "./tags.js"
@@ -39,7 +40,8 @@ export class Session {
 
   private readonly outstanding = new OutstandingList()
   private readonly paused = new Map<Outstanding, Pause>()
-  private readonly framer: Framer
+  private framer: ChunkReader
+  private output: { write(bytes: Buffer): unknown }
   private readonly entries = new EntryDecoder()
   private outbox: Array<{ readonly bytes: Buffer; readonly request: Outstanding | undefined }> = []
   private issued = 0
@@ -53,6 +55,7 @@ export class Session {
     maxMessageSize: number
   ) {
     this.framer = new Framer(maxMessageSize, (message) => this.receive(message))
+    this.output = socket
     this.closed = new Promise((resolve) => (socket.closed ? resolve() : socket.once("close", () => resolve())))
     socket.on("data", this.onData).on("error", this.onError).on("end", this.onClose).on("close", this.onClose)
     if (socket.destroyed) this.onClose()
@@ -61,6 +64,11 @@ export class Session {
   /** Whether reading has stopped for consumers that are behind. */
   get isPaused(): boolean {
     return this.paused.size > 0 && (this.paused.size === this.outstanding.size || this.isBlocked)
+  }
+
+  /** Whether a security layer encrypts its traffic. */
+  get isSealed(): boolean {
+    return this.output !== this.socket
   }
 
   /** Whether reading would not go on even for another request. */
@@ -131,6 +139,22 @@ export class Session {
     return this.fault === undefined && this.framer.isEmpty
   }
 
+  /** From now on all traffic goes through the layer. False if clear text came after the last reply. */
+  seal(layer: SaslSecurityLayer): boolean {
+    if (!this.framer.isEmpty) return false
+    this.framer = new PacketReader(layer, this.framer)
+    this.output = {
+      write: (bytes) => {
+        try {
+          this.socket.write(toPackets(layer, bytes))
+        } catch (cause) {
+          this.socket.destroy(new Error(describeCause(cause), { cause }))
+        }
+      }
+    }
+    return true
+  }
+
   /** Unbinds and closes. Outstanding requests get a fault. */
   close(): Promise<void> {
     if (this.fault) return this.closed
@@ -138,7 +162,8 @@ export class Session {
     const farewell = Buffer.concat([...abandons, encodeMessage(this.nextId(), unbind, [])])
     const grace = setTimeout(() => this.socket.destroy(), closeGraceMillis)
     this.socket.once("close", () => clearTimeout(grace))
-    this.socket.end(farewell, () => this.socket.destroy())
+    this.output.write(farewell)
+    this.socket.end(() => this.socket.destroy())
     this.fail({ kind: "lost", reason: "it was closed" })
     return this.closed
   }
@@ -172,7 +197,7 @@ export class Session {
     const now = performance.now()
     if (this.askedAt <= this.heardAt && outbox.some(({ request }) => request)) this.askedAt = now
     for (const { request } of outbox) if (request) request.sentAt = now
-    this.socket.write(outbox.length === 1 ? outbox[0].bytes : Buffer.concat(outbox.map(({ bytes }) => bytes)))
+    this.output.write(outbox.length === 1 ? outbox[0].bytes : Buffer.concat(outbox.map(({ bytes }) => bytes)))
   }
 
   private readonly onData = (chunk: Buffer): void => {

@@ -4,26 +4,56 @@ import type * as Redacted from "effect/Redacted"
 import type * as Schedule from "effect/Schedule"
 import type * as Tls from "node:tls"
 import type { ConnectionFailed, ConnectionLost, TlsFailed } from "../errors/transport.js"
+import type { SaslSecurityLayer } from "../protocol/packets.js"
+
+export type { SaslSecurityLayer }
 
 /** A password, or an effect that gives the current one. The effect runs for each new connection. */
 export type PasswordSource = Redacted.Redacted<string> | Effect.Effect<Redacted.Redacted<string>, unknown>
+
+/** What a SASL exchange has settled for the rest of its connection. */
+export interface SaslSession {
+  /** It must encrypt, since the connection then counts as protected. */
+  readonly layer?: SaslSecurityLayer | undefined
+  /** For how many milliseconds the connection may take new requests. Then it is replaced. */
+  readonly lifetime?: number | undefined
+}
+
+/** The server that a SASL exchange is with. */
+export interface SaslServer {
+  readonly host: string
+  readonly usesTls?: boolean | undefined
+  /** With TLS, `tls-server-end-point:` and the hash of the certificate (RFC 5929), if its kind of signature has one. */
+  readonly channelBinding?: Uint8Array | undefined
+}
 
 /** One run of a SASL mechanism. Any failure in it ends the bind. */
 export interface SaslExchange {
   /** What goes with the first request. */
   readonly initial?: Uint8Array | undefined
+  /**
+   * In place of `initial`, where getting it puts the credentials to a third party. It counts as part of the bind, so an
+   * `InvalidCredentials` is not tried again at once. That, `InvalidConfig` and `ConnectionFailed` reach the caller.
+   */
+  readonly begin?: Effect.Effect<Uint8Array, unknown> | undefined
   /** Answers a challenge. */
   readonly step?: ((challenge: Uint8Array) => Effect.Effect<Uint8Array, unknown>) | undefined
   /** Checks the server's last word once it reports success, to refuse a server that has not proved itself. */
   readonly finish?: ((outcome: Uint8Array | undefined) => Effect.Effect<void, unknown>) | undefined
+  /** Asked once `finish` has passed. */
+  readonly session?: (() => SaslSession) | undefined
+  /** Frees what the exchange holds, once its connection has closed, whether or not the bind succeeded. */
+  readonly release?: (() => void) | undefined
 }
 
-/** A SASL mechanism. Security layers are not supported: use TLS. */
+/** A SASL mechanism. */
 export interface SaslMechanism {
   /** Its registered name, such as `SCRAM-SHA-256`. */
   readonly name: string
+  /** Whether it gives a security layer wherever there is no TLS. A directory bound by it allows no unprotected bind. */
+  readonly seals?: boolean | undefined
   /** Begins an exchange. It runs for each new connection. */
-  readonly start: (server: { readonly host: string }) => Effect.Effect<SaslExchange, unknown>
+  readonly start: (server: SaslServer) => Effect.Effect<SaslExchange, unknown>
 }
 
 /** Whom to bind as: `bindDn` with `password`, or `sasl`, or nothing to be anonymous. */

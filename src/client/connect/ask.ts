@@ -1,5 +1,6 @@
 // Requests of our own, outside a pool's accounts: those that set a connection up, or find out what its server can do.
 import * as Effect from "effect/Effect"
+import { TLSSocket } from "node:tls"
 import type { Operation } from "../../errors/attempt.js"
 import type { RawControl } from "../../errors/resultError.js"
 import { ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
@@ -18,6 +19,10 @@ export interface ServerSession {
   readonly endpoint: Endpoint
   readonly trace?: ((line: string) => void) | undefined
 }
+
+/** Whether no one on the way can read it. */
+export const isProtected = ({ session, endpoint }: ServerSession): boolean =>
+  session.socket instanceof TLSSocket || session.isSealed || endpoint.scheme === "ldapi"
 
 /** What came of a probe. It has neither a result nor a fault if the time ran out. */
 export interface Answer {

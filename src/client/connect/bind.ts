@@ -3,16 +3,19 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { createHash } from "node:crypto"
+import { TLSSocket } from "node:tls"
 import { describeCause } from "../../errors/attempt.js"
 import type { ResultErrorOf } from "../../errors/byOperation.js"
 import { InvalidConfig } from "../../errors/input.js"
+import { InvalidCredentials } from "../../errors/results.js"
 import { resultTable } from "../../errors/resultTable.js"
-import { type ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
+import { ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
 import { passwordPolicy } from "../../model/controlRequests.js"
 import * as Requests from "../../protocol/requests.js"
-import type { SaslExchange, SaslMechanism } from "../../services/connectionOptions.js"
-import { ask, type ServerSession } from "./ask.js"
+import type { SaslExchange, SaslMechanism, SaslServer, SaslSession } from "../../services/connectionOptions.js"
+import { ask, isProtected, type ServerSession } from "./ask.js"
 import { bindError } from "./bindResult.js"
+import { channelBindingOf } from "./channelBinding.js"
 import { currentPassword, kindOfFailure } from "./credentials.js"
 import type { Identity } from "./identity.js"
 
@@ -33,9 +36,12 @@ export const saslPasswords = new WeakMap<SaslExchange, string>()
 export const lockoutKey = (realm: string, password: string): string =>
   createHash("sha256").update(`${realm} ${password}`).digest("base64")
 
-const startExchange = (mechanism: SaslMechanism, host: string): Effect.Effect<SaslExchange, InvalidConfig> =>
+const saslServer = ({ endpoint: { host }, session: { socket } }: BindTarget): SaslServer =>
+  socket instanceof TLSSocket ? { host, usesTls: true, channelBinding: channelBindingOf(socket) } : { host }
+
+const startExchange = (mechanism: SaslMechanism, server: SaslServer): Effect.Effect<SaslExchange, InvalidConfig> =>
   Effect.catchAllCause(
-    Effect.suspend(() => mechanism.start({ host })),
+    Effect.suspend(() => mechanism.start(server)),
     (cause) => {
       const error = Option.getOrUndefined(Cause.failureOption(cause))
       if (error instanceof InvalidConfig) return Effect.fail(error)
@@ -47,24 +53,39 @@ const startExchange = (mechanism: SaslMechanism, host: string): Effect.Effect<Sa
 const saslBind = (
   target: BindTarget,
   { owner, allowMustChange }: Identity,
-  name: string,
+  { name, seals }: SaslMechanism,
   exchange: SaslExchange
-): Effect.Effect<void, BindFailure> =>
+): Effect.Effect<SaslSession, BindFailure> =>
   Effect.gen(function* () {
     const violation = (cause: unknown): ProtocolViolation =>
       new ProtocolViolation({ operation: "bind", reason: `in ${name}, ${describeCause(cause)}` })
-    const run = <A>(step: () => Effect.Effect<A, unknown>): Effect.Effect<A, ProtocolViolation> =>
+    const beginFailure = (error: unknown): BindFailure => {
+      if (error instanceof ConnectionFailed) return new ConnectionFailed({ ...error, url: target.endpoint.url })
+      return error instanceof InvalidCredentials || error instanceof InvalidConfig ? error : violation(error)
+    }
+    const run = <A>(
+      step: () => Effect.Effect<A, unknown>,
+      toFailure: (error: unknown) => BindFailure = violation
+    ): Effect.Effect<A, BindFailure> =>
       Effect.suspend(step).pipe(
         Effect.catchAllDefect((defect) => Effect.fail(`a step failed${kindOfFailure(Cause.die(defect))}`)),
-        Effect.mapError(violation),
+        Effect.mapError(toFailure),
         (effect) => owner.own(effect)
       )
-    let response = exchange.initial
+    let response = exchange.begin ? yield* run(() => exchange.begin!, beginFailure) : exchange.initial
     for (let step = 0; step < mostSaslSteps; step++) {
       const result = yield* ask(target, "bind", Requests.saslBind(name, response))
       if (result.code !== resultTable.SaslBindInProgress.code) {
         const error = bindError(result, { dn: "", password: saslPasswords.get(exchange) ?? "", allowMustChange })
-        return yield* error ? Effect.fail(error) : run(() => exchange.finish?.(result.value) ?? Effect.void)
+        if (error) return yield* Effect.fail(error)
+        const settled = yield* run(() =>
+          Effect.map(exchange.finish?.(result.value) ?? Effect.void, (): SaslSession => exchange.session?.() ?? {})
+        )
+        const { session } = target
+        if (settled.layer && !session.seal(settled.layer))
+          return yield* Effect.fail(violation("clear text came after the bind's result"))
+        if (seals && !isProtected(target)) return yield* Effect.fail(violation("no security layer was agreed"))
+        return settled
       }
       if (exchange.step === undefined)
         return yield* Effect.fail(violation("the server sent a challenge where none was due"))
@@ -77,25 +98,27 @@ const simpleBind = (
   target: BindTarget,
   { bindDn: dn = "", allowMustChange }: Identity,
   password: string
-): Effect.Effect<void, BindFailure> =>
+): Effect.Effect<SaslSession, BindFailure> =>
   Effect.flatMap(
     ask(target, "bind", Requests.simpleBind(dn, password), target.withPasswordPolicy ? [passwordPolicy] : []),
     (result) => {
       const error = bindError(result, { dn, password, allowMustChange })
-      return error ? Effect.fail(error) : Effect.void
+      return error ? Effect.fail(error) : Effect.succeed({})
     }
   )
 
 /** Binds even when anonymous: the answer shows that there is an LDAP server at the other end. */
-export const bind = (target: BindTarget, identity: Identity): Effect.Effect<void, BindFailure> => {
+export const bind = (target: BindTarget, identity: Identity): Effect.Effect<SaslSession, BindFailure> => {
   const { owner, lockout, sasl, password } = identity
   if (sasl) {
-    return Effect.flatMap(owner.own(startExchange(sasl, target.endpoint.host)), (exchange) =>
-      lockout.guard(
+    return Effect.flatMap(owner.own(startExchange(sasl, saslServer(target))), (exchange) => {
+      // There is no one left to hear of a failure.
+      if (exchange.release) target.session.closed.then(() => exchange.release!()).catch(() => {})
+      return lockout.guard(
         lockoutKey(target.realm, saslPasswords.get(exchange) ?? ""),
-        saslBind(target, identity, sasl.name, exchange)
+        saslBind(target, identity, sasl, exchange)
       )
-    )
+    })
   }
   if (password === undefined) return simpleBind(target, identity, "")
   return Effect.flatMap(owner.own(currentPassword(password)), (text) =>

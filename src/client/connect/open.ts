@@ -2,14 +2,16 @@
 import * as Effect from "effect/Effect"
 import { connect, type Socket } from "node:net"
 import { describeCause } from "../../errors/attempt.js"
+import { ConfidentialityRequired } from "../../errors/results.js"
 import { ConnectionFailed, type TlsFailed } from "../../errors/transport.js"
 import { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
+import type { SaslSession } from "../../services/connectionOptions.js"
 import type { Caller } from "../caller.js"
 import { withDeadline } from "../deadline.js"
 import { type Settings, usesTls } from "../settings.js"
 import { adviceFor, withSchemeAdvice } from "./advice.js"
-import { ask, faultError, type ServerSession } from "./ask.js"
+import { ask, faultError, isProtected, type ServerSession } from "./ask.js"
 import { bind, type BindFailure } from "./bind.js"
 import { readRootDse, type ServerFeatures } from "./features.js"
 import { type Identity, isAnonymous } from "./identity.js"
@@ -30,6 +32,8 @@ export interface Opening {
 export interface Opened extends ServerSession {
   readonly features: ServerFeatures
   readonly withPasswordPolicy: boolean
+  /** For how many milliseconds it may take new requests, if its bind does not last. */
+  readonly lifetime?: number | undefined
 }
 
 const unreachable = (url: string, cause: unknown): ConnectionFailed =>
@@ -62,18 +66,19 @@ class Attempt {
     const reason = `no answer within the ${settings.connectTimeout} ms of \`connectTimeout\``
     const steps = Effect.gen(this, function* () {
       const opened = yield* this.reach(without)
-      yield* this.bind(opened, without)
+      const { lifetime } = yield* this.bind(opened, without)
       const { fault } = opened.session
       if (fault) return yield* Effect.fail(unreachable(url, fault.reason))
       this.isKept = true
       this.features.hasAnswered ||= opened.session.heardAt > 0
-      keep(opened)
+      keep({ ...opened, lifetime })
     })
     return withDeadline(steps, settings.connectTimeout, {
       // A person's bind may wait for a second factor, and is bounded by the deadline of the call.
       progressAt: () => (identity?.isPerson && this.step === "bind" ? performance.now() : startedAt),
       error: () => {
-        const advice = this.step === "dial" ? "; check the address, and any firewall on the way" : ""
+        const inSasl = this.isUpToSasl ? "; it was `sasl` that waited, so with Kerberos check that the KDC answers" : ""
+        const advice = this.step === "dial" ? "; check the address, and any firewall on the way" : inSasl
         return new ConnectionFailed({ url, reason: reason + advice, transient: true })
       }
     }).pipe(
@@ -82,6 +87,12 @@ class Attempt {
         Effect.sync(() => this.isKept || [this.session, this.socket].forEach((open) => open?.destroy()))
       )
     )
+  }
+
+  /** Whether the bind is with the mechanism, and the server owes no answer. */
+  private get isUpToSasl(): boolean {
+    const { session, step, opening } = this
+    return step === "bind" && opening.identity?.sasl !== undefined && session!.askedAt <= session!.heardAt
   }
 
   private readonly dial: Effect.Effect<Socket, ConnectionFailed> = Effect.async((resume) => {
@@ -135,15 +146,18 @@ class Attempt {
     })
   }
 
-  private bind(opened: Opened, without: ServerFeatures["hangsUpOn"]): Effect.Effect<void, BindFailure> {
+  private bind(opened: Opened, without: ServerFeatures["hangsUpOn"]): Effect.Effect<SaslSession, BindFailure> {
     const { settings, identity, realm } = this.opening
-    if (identity === undefined) return Effect.void
+    const unbound = Effect.succeed({})
+    if (identity === undefined) return unbound
+    if (settings.mustProtect && !identity.sasl?.seals && !isProtected(opened))
+      return Effect.fail(new ConfidentialityRequired({ operation: "bind", dn: identity.bindDn }))
     const isOptional = isAnonymous(identity) && settings.anonymousBindOptional
     this.step = isOptional ? "anonymousBind" : "bind"
     if (!isOptional) return bind({ ...opened, realm }, identity)
-    if (without === "anonymousBind") return Effect.void
+    if (without === "anonymousBind") return unbound
     return Effect.catchAll(bind({ ...opened, realm }, identity), (error) =>
-      "code" in error && !beyondAnonymity.includes(error._tag) ? Effect.void : Effect.fail(error)
+      "code" in error && !beyondAnonymity.includes(error._tag) ? unbound : Effect.fail(error)
     )
   }
 
@@ -156,8 +170,8 @@ class Attempt {
       this.isSecure || (session !== undefined && session.heardAt > 0 && session.fault?.kind !== "violation")
     const isAboutCertificate =
       error._tag === "TlsFailed" && !error.transient && !/wrong version|packet length/i.test(error.reason)
-    const explained =
-      step !== "dial" && isFirstContact && !hasSpoken && !isAboutCertificate ? withSchemeAdvice(error, endpoint) : error
+    const isAboutServer = step !== "dial" && !isAboutCertificate && (isLost || !this.isUpToSasl)
+    const explained = isAboutServer && isFirstContact && !hasSpoken ? withSchemeAdvice(error, endpoint) : error
     // A user's bind that got no answer may still have counted towards a lockout, so no other server is tried.
     return step === "bind" && this.opening.identity?.isPerson && explained._tag === "ConnectionFailed"
       ? new ConnectionFailed({ ...explained, transient: false })

@@ -37,7 +37,7 @@ class PasswordCheck extends SingleRequest<Acknowledgement, ConnectError> {
     public dn: string,
     private readonly password: string
   ) {
-    super(route, caller, options)
+    super(route, caller, route.settings.mustProtect ? { ...options, requireTls: true } : options)
   }
 
   protected override get mayRepeat(): boolean {

@@ -1,7 +1,7 @@
-import { TLSSocket } from "node:tls"
 import type { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { SendError } from "../../services/errors.js"
+import { isProtected } from "../connect/ask.js"
 import type { ServerFeatures } from "../connect/features.js"
 import type { Opened } from "../connect/open.js"
 
@@ -55,9 +55,8 @@ export class Connection {
     this.withPasswordPolicy = opened.withPasswordPolicy
   }
 
-  /** Whether no one on the way can read it. */
   get isProtected(): boolean {
-    return this.session.socket instanceof TLSSocket || this.endpoint.scheme === "ldapi"
+    return isProtected(this)
   }
 
   /** How many of our messages the server may have in its queue. */

@@ -23,6 +23,7 @@ export interface ConnectionSource {
 const growthPause = { transient: 2000, lasting: 60_000 }
 /** How long a retiring connection is given to drain, and how long before it is given that again. */
 const drain = { millis: 200, interval: 5000 }
+const longestTimer = 2 ** 31
 
 const staysWithIt = (): Promise<boolean> => Promise.resolve(true)
 
@@ -71,7 +72,12 @@ export class Connections {
     this.all = [...this.all, connection]
     this.opened++
     countConnections(1)
-    opened.session.onEnd = () => this.remove(connection)
+    const { lifetime = Infinity } = opened
+    const expiry = lifetime < longestTimer ? setTimeout(() => this.discard([connection]), lifetime).unref() : undefined
+    opened.session.onEnd = () => {
+      clearTimeout(expiry)
+      this.remove(connection)
+    }
     this.discard(this.isClosed ? this.all : displaced)
   }
 
