@@ -8,6 +8,7 @@ const ranks = [
   ["express", "batch", "watch"],
   ["accounts", "ad", "sync"],
   ["client"],
+  ["lookups"],
   ["services"],
   ["schema", "ldif", "csv"],
   ["protocol"],

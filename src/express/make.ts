@@ -6,6 +6,7 @@ import type { LdapConnectionService } from "../services/LdapConnection.js"
 import type { LdapExpressService } from "../services/LdapExpress.js"
 import { makeAuthenticate } from "./authenticate.js"
 import { deleteTree } from "./deleteTree.js"
+import { makeLookUps } from "./lookUps.js"
 import { makeRelocations } from "./relocate.js"
 import { makeSearches } from "./search.js"
 import { makeTyped } from "./typed.js"
@@ -21,6 +22,7 @@ export const makeExpress = (connection: LdapConnectionService, config: ExpressCo
     connection,
     config,
     ...searches,
+    ...makeLookUps(connection, config, searches),
     ...makeRelocations(connection, config, searches.get),
     addMany: (entries, options) => runBatch(batch("addMany", Verbs.add), entries, options),
     deleteMany: (targets, options) => runBatch(batch("deleteMany", Verbs.remove), targets, options),

@@ -6,7 +6,7 @@ import { withoutIndex } from "../client/requestOptions.js"
 import type { InvalidConfig } from "../errors/input.js"
 import { TooManyResults } from "../errors/tooManyResults.js"
 import type { Entry } from "../model/Entry.js"
-import { optionKeys } from "../model/optionKeys.js"
+import { optionKeys, type OptionsCheck } from "../model/optionKeys.js"
 import { validating } from "../model/validate.js"
 import type { SearchError } from "../services/errors.js"
 import type { ExpressConfigService } from "../services/ExpressConfig.js"
@@ -23,11 +23,11 @@ export type Searches = Pick<
 const checked = validating<InvalidConfig>()
 
 /** The check of a function that sets some of a search's options itself. */
-const keysWithout = <O extends object = ExpressSearchOptions>(
+export const keysWithout = <O extends object = ExpressSearchOptions>(
   name: string,
   own: ReadonlyArray<string>,
-  unsupported = {}
-) =>
+  unsupported: Record<string, string> = {}
+): OptionsCheck<O> =>
   optionKeys<O>(name, Object.fromEntries(Object.entries(expressKeys).filter(([key]) => !own.includes(key))) as never, {
     ...misnamings,
     unsupported: { ...misnamings.unsupported, ...unsupported }

@@ -25,6 +25,7 @@ import { callback, withoutIndex } from "../client/requestOptions.js"
 import type { Filter } from "../model/Filter.js"
 import { optionKeys } from "../model/optionKeys.js"
 import { expressKeys, misnamings, queryFilter, toOptions, withDefaults } from "./searchOptions.js"
+import { makeTypedLookUps } from "./typedLookUps.js"
 import { orRaise, refuse, validating } from "../model/validate.js"
 
 type Entries = ReadonlyArray<Entry.Entry>
@@ -158,6 +159,8 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
         Effect.catchTag("NoSuchObject", () => Effect.succeed([])),
         Effect.flatMap(decodeFirst)
       ),
+
+    ...makeTypedLookUps(ldap, model, untyped, decodeOrFail),
 
     addMany: (values, options) =>
       encodedBatch(

@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import type * as Stream from "effect/Stream"
 import type { Change } from "../model/Change.js"
-import type { Entry } from "../model/Entry.js"
+import type { Entry, ValueInput } from "../model/Entry.js"
 import type { Filter } from "../model/Filter.js"
 import type { Secret } from "../model/secrets.js"
 import type { Model } from "../schema/Model.js"
@@ -32,6 +32,10 @@ export type GetOptions = Pick<
   ExpressSearchOptions,
   "attributes" | "extraAttributes" | "derefAliases" | "consistent" | "controls" | "timeout"
 >
+
+/** The options of `findMany`. An entry must also match the `filter`. */
+export type FindManyOptions = GetOptions &
+  Pick<ExpressSearchOptions, "base" | "scope" | "filter" | "sortBy" | "timeLimit" | "onReference">
 
 /** A batch never fails: it says what happened to each item. */
 export type Batch<A, E> = Effect.Effect<BatchResult<A, Errors.ItemError<E>>>
@@ -64,6 +68,24 @@ export interface LdapExpressService {
   ) => Effect.Effect<Option.Option<Entry>, Errors.FindOneError>
   /** The entry with this DN, if there is one. */
   readonly get: (dn: string, options?: GetOptions) => Effect.Effect<Option.Option<Entry>, Errors.GetError>
+  /** What `get` gives for each DN, in input order and in few requests. */
+  readonly getMany: (
+    dns: Iterable<string>,
+    options?: GetOptions
+  ) => Effect.Effect<ReadonlyArray<Option.Option<Entry>>, Errors.GetError>
+  /** What a search for `(attribute=value)` gives for each value, in input order and in few requests. */
+  readonly findMany: (
+    attribute: string,
+    values: Iterable<ValueInput>,
+    options?: FindManyOptions
+  ) => Effect.Effect<ReadonlyArray<ReadonlyArray<Entry>>, Errors.SearchError>
+  /** Makes a `get` whose concurrent calls, from any fibers, are sent together as by `getMany`. It caches nothing. */
+  readonly getLoader: (options?: GetOptions) => (dn: string) => Effect.Effect<Option.Option<Entry>, Errors.GetError>
+  /** Makes a search by one attribute whose concurrent calls, from any fibers, are sent together as by `findMany`. */
+  readonly findLoader: (
+    attribute: string,
+    options?: FindManyOptions
+  ) => (value: ValueInput) => Effect.Effect<ReadonlyArray<Entry>, Errors.SearchError>
 
   /** Creates entries, parents first. */
   readonly addMany: (entries: Iterable<Entry>, options?: BatchOptions) => Batch<Entry, Errors.AddError>

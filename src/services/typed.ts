@@ -3,6 +3,7 @@ import type * as Option from "effect/Option"
 import type * as Stream from "effect/Stream"
 import type { DecodeFailed } from "../errors/schema.js"
 import type { Filter } from "../model/Filter.js"
+import type { ValueInput } from "../model/value.js"
 import type { Edit, FieldName, Input, Model, Type } from "../schema/modelTypes.js"
 import type { BatchOptions, BatchResult } from "./batch.js"
 import type * as Errors from "./errors.js"
@@ -27,6 +28,13 @@ export interface TypedSearchOptions<M extends Model> extends Omit<
 /** The options of a typed `findOne`. */
 export type TypedFindOptions<M extends Model> = Omit<TypedSearchOptions<M>, "sizeLimit" | "sortBy" | "onInvalid">
 
+/** The options of a typed `get`. */
+export type TypedGetOptions = Pick<SearchOptions, "derefAliases" | "consistent" | "controls" | "timeout">
+
+/** The options of a typed `findMany`. A value must also match the `filter`. */
+export type TypedFindManyOptions<M extends Model> = TypedGetOptions &
+  Pick<TypedSearchOptions<M>, "base" | "scope" | "filter" | "sortBy" | "timeLimit" | "onReference" | "onInvalid">
+
 /** The daily verbs for the entries of one model. To delete or rename one, give its `dn` to LdapExpress. */
 export interface TypedLdap<M extends Model> {
   /** All the model's entries that match. Bare text is a `query`. */
@@ -46,6 +54,26 @@ export interface TypedLdap<M extends Model> {
     dn: string,
     options?: Pick<SearchOptions, "derefAliases" | "consistent" | "controls" | "timeout">
   ) => Effect.Effect<Option.Option<Type<M>>, Errors.GetError | DecodeFailed>
+  /** What `get` gives for each DN, in input order and in few requests. */
+  readonly getMany: (
+    dns: Iterable<string>,
+    options?: TypedGetOptions
+  ) => Effect.Effect<ReadonlyArray<Option.Option<Type<M>>>, Errors.GetError | DecodeFailed>
+  /** What a search for `Filter.equal(field, value)` gives for each value, in input order and in few requests. */
+  readonly findMany: (
+    field: FieldName<M>,
+    values: Iterable<ValueInput>,
+    options?: TypedFindManyOptions<M>
+  ) => Effect.Effect<ReadonlyArray<ReadonlyArray<Type<M>>>, Errors.SearchError | DecodeFailed>
+  /** Makes a `get` whose concurrent calls, from any fibers, are sent together. */
+  readonly getLoader: (
+    options?: TypedGetOptions
+  ) => (dn: string) => Effect.Effect<Option.Option<Type<M>>, Errors.GetError | DecodeFailed>
+  /** Makes a search by one field whose concurrent calls, from any fibers, are sent together. */
+  readonly findLoader: (
+    field: FieldName<M>,
+    options?: TypedFindManyOptions<M>
+  ) => (value: ValueInput) => Effect.Effect<ReadonlyArray<Type<M>>, Errors.SearchError | DecodeFailed>
   /** Creates entries, parents first. A value that its codec refuses fails with `InvalidEntry`, and is not sent. */
   readonly addMany: (
     values: Iterable<Input<M>>,

@@ -1,5 +1,5 @@
 // Servers fold text in different ways. Keys here join only what all of them join; the rest is for the target to say.
-import { foldText, type Value, valueKey, valueToText } from "../model/value.js"
+import { type Value, valueKey, valueToText } from "../model/value.js"
 import type { AttributeType } from "../schema/definitions.js"
 import { readGeneralizedTime } from "../schema/generalizedTime.js"
 
@@ -34,16 +34,6 @@ export const foldSurely = (text: string, isActiveDirectory: boolean): string => 
   const lower = text.replace(capitals, (run) => run.toLowerCase())
   return isActiveDirectory ? lower : lower.replace(/ +/g, " ").replace(/^ | $/g, "")
 }
-
-const bareLetters: Readonly<Record<string, string>> = { ø: "o", đ: "d", ð: "d", ł: "l", ħ: "h", æ: "ae", œ: "oe" }
-
-/** The same for values that some server may take for one. It picks what to ask about, and decides nothing. */
-export const resemblance = (value: Value): string =>
-  typeof value === "string"
-    ? foldText(value.normalize("NFKD").toUpperCase())
-        .replace(/[\p{M}\p{Cf}\p{Cc}]/gu, "")
-        .replace(/[øđðłħæœ]/g, (letter) => bareLetters[letter])
-    : valueKey(value)
 
 const ofText =
   (key: (text: string) => string): Keying =>

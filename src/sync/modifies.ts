@@ -1,9 +1,9 @@
 // A modify is all or nothing, so an entry's differences go in as many as it takes for a refusal to cost only itself.
 import type { Modification } from "../model/attribute.js"
+import { resemblance } from "../model/resemblance.js"
 import { type Value, without } from "../model/value.js"
 import type { Kind } from "./classes.js"
 import type { Difference } from "./diff.js"
-import { resemblance } from "./matching.js"
 import { type Suspects, suspectsAmong } from "./misfits.js"
 import type { Rule } from "./rules.js"
 import { fitsSyntax } from "./syntaxes.js"

@@ -1,0 +1,122 @@
+// getMany, findMany and their loaders.
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import { withoutIndex } from "../client/requestOptions.js"
+import type { InvalidConfig, InvalidFilter } from "../errors/input.js"
+import { joinByDn } from "../lookups/byDn.js"
+import { joinByValue, withKey } from "../lookups/byValue.js"
+import { type Entries, type LookUp, lookUpAll } from "../lookups/join.js"
+import { isAttributeName } from "../model/attribute.js"
+import * as Filter from "../model/Filter.js"
+import { resolveFilter } from "../model/filter/input.js"
+import { deepestFilter } from "../model/filter/node.js"
+import { attributeSelectors, orRaise, refuse, validating } from "../model/validate.js"
+import { toValue, type Value } from "../model/value.js"
+import type { GetError, SearchError } from "../services/errors.js"
+import type { ExpressConfigService } from "../services/ExpressConfig.js"
+import type { LdapConnectionService } from "../services/LdapConnection.js"
+import type { FindManyOptions, GetOptions, LdapExpressService } from "../services/LdapExpress.js"
+import { makeLoader } from "./loader.js"
+import { keysWithout, type Searches } from "./search.js"
+import { sortByOf, withDefaults } from "./searchOptions.js"
+import { sortEntries } from "./sort.js"
+
+export type LookUps = Pick<LdapExpressService, "getMany" | "findMany" | "getLoader" | "findLoader">
+
+const checked = validating<InvalidConfig | InvalidFilter>()
+
+const getKeys = (name: string) => keysWithout(name, ["base", "scope"])
+const findKeys = (name: string) =>
+  keysWithout(name, ["query", "sizeLimit"], {
+    query: "give a `filter`",
+    sizeLimit: "each value gets all its entries; cut the result instead"
+  })
+
+const checkKeys = {
+  getMany: getKeys("getMany"),
+  getLoader: getKeys("getLoader"),
+  findMany: findKeys("findMany"),
+  findLoader: findKeys("findLoader")
+}
+
+/** One text or one value in bytes is iterable too. Throws InvalidConfig. */
+export const listOf = <A>(name: string, keys: Iterable<A>): Array<A> =>
+  Predicate.isIterable(keys) && typeof keys !== "string" && !(keys instanceof Uint8Array)
+    ? Array.from(keys)
+    : refuse(name, "expected an array or another iterable")
+
+/** A loader is made when it is first called, so that what its options are refused for is that call's failure. */
+export const onFirstCall = <Key, A, E>(
+  make: () => (key: Key) => Effect.Effect<A, E>
+): ((key: Key) => Effect.Effect<A, E | InvalidConfig | InvalidFilter>) => {
+  let load: ReturnType<typeof make> | undefined
+  return (key) => checked(() => (load ??= make())(key))
+}
+
+const first = (entries: Entries) => Option.fromNullable(entries[0])
+
+export const makeLookUps = (
+  connection: LdapConnectionService,
+  config: ExpressConfigService,
+  { get }: Searches
+): LookUps => {
+  const byDn = (name: "getMany" | "getLoader", given: GetOptions | undefined): LookUp<string, GetError> => {
+    const options = checkKeys[name].pick(checkKeys[name](withoutIndex(given)))
+    const query = withDefaults(config, options)
+    return {
+      join: joinByDn(connection.search, query),
+      one: (dn) => Effect.map(get(dn, options), Option.toArray)
+    }
+  }
+
+  const byValue = (
+    name: "findMany" | "findLoader",
+    attribute: string,
+    given: FindManyOptions | undefined
+  ): LookUp<Value, SearchError> & { readonly sorted: (entries: Entries) => Entries } => {
+    if (!isAttributeName(attribute)) orRaise(resolveFilter(Filter.present(attribute)))
+    const options = checkKeys[name].pick(checkKeys[name](withoutIndex(given)))
+    const sortBy = sortByOf(config, options)
+    const filter = options.filter === undefined ? undefined : orRaise(resolveFilter(options.filter, deepestFilter))
+    const query = { ...withDefaults(config, options, sortBy), filter }
+    if (query.attributes !== undefined) attributeSelectors("attributes", query.attributes)
+    return {
+      join: joinByValue(connection.search, connection.schema, attribute, query),
+      one: (value) =>
+        Effect.map(
+          connection.search({ ...query, filter: withKey(Filter.equal(attribute, value), filter) }),
+          ({ entries }) => entries
+        ),
+      sorted: (entries) => sortEntries(entries, sortBy)
+    }
+  }
+
+  return {
+    getMany: (dns, given) =>
+      checked(() => {
+        const lookUp = byDn("getMany", given)
+        return Effect.map(lookUpAll(listOf("dns", dns), lookUp), (all) => all.map(first))
+      }),
+
+    findMany: (attribute, values, given) =>
+      checked(() => {
+        const lookUp = byValue("findMany", attribute, given)
+        const keys = listOf("values", values).map(toValue)
+        return Effect.map(lookUpAll(keys, lookUp), (all) => all.map(lookUp.sorted))
+      }),
+
+    getLoader: (given) =>
+      onFirstCall(() => {
+        const load = makeLoader(connection, byDn("getLoader", given))
+        return (dn) => Effect.map(load(dn), first)
+      }),
+
+    findLoader: (attribute, given) =>
+      onFirstCall(() => {
+        const lookUp = byValue("findLoader", attribute, given)
+        const load = makeLoader(connection, lookUp)
+        return (value) => Effect.map(load(toValue(value)), lookUp.sorted)
+      })
+  }
+}

@@ -1,0 +1,123 @@
+// Reads the entries that have one parent with one search of that parent.
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Dn from "../model/Dn.js"
+import { isPlainDn, splitDn, writeDn } from "../model/dnSyntax.js"
+import * as Filter from "../model/Filter.js"
+import { resolveFilter } from "../model/filter/input.js"
+import { deepestFilter } from "../model/filter/node.js"
+import type { SearchOptions } from "../services/requests.js"
+import { provenAbsent } from "./absence.js"
+import { addTo, type Answers, anyOf, fewestToJoin, inFilters, type Join, mayJoin, type Search } from "./join.js"
+
+type ReadOptions = Omit<SearchOptions, "base" | "scope">
+
+const rdnsOf = (dn: string): ReadonlyArray<Dn.Rdn> => Either.getOrUndefined(Dn.parse(dn))?.rdns ?? []
+
+/** Undefined for what has no parent, is no DN, or has a value in BER. */
+const parentOf = (dn: string): string | undefined => {
+  if (typeof dn !== "string") return undefined
+  if (isPlainDn(dn)) return dn.includes(",") ? dn.slice(dn.indexOf(",") + 1) : undefined
+  const [own, parent] = rdnsOf(dn)
+  const isText = parent && dn.isWellFormed() && own.every(({ value }) => typeof value === "string" && value !== "")
+  return isText ? splitDn(dn).slice(1).join(",") : undefined
+}
+
+/** RFC 4519 has these ignore case. */
+const ignoresCase = /^(?:cn|uid|ou|dc|o|l|st|c)$/i
+
+/** Equal only for names that every server takes for one, which `Dn.key` does not promise. */
+const sureKey = (dn: string): string =>
+  writeDn(
+    rdnsOf(dn).map((rdn) =>
+      rdn
+        .map(({ attribute, value }) => ({
+          attribute: attribute.toLowerCase(),
+          value:
+            typeof value === "string" && ignoresCase.test(attribute)
+              ? value.replace(/[A-Z]+/g, (capitals) => capitals.toLowerCase())
+              : value
+        }))
+        .sort((a, b) => a.attribute.localeCompare(b.attribute))
+    )
+  )
+
+/** RFC 5020. It needs no index, where a naming attribute may have none. */
+const byEntryDn = (dn: string): Filter.Filter => Filter.equal("entryDN", dn)
+
+const byRdn = (dn: string): Filter.Filter => {
+  const parts = rdnsOf(dn)[0].map(({ attribute, value }) => Filter.equal(attribute, value))
+  return parts.length === 1 ? parts[0] : Filter.and(...parts)
+}
+
+/** The search functions through which the RDN last found what `entryDN` did not, so it is tried first. */
+const rdnFirst = new WeakSet<Search>()
+
+const needsBaseSearch = ({ attributes, derefAliases = "never" }: ReadOptions): boolean =>
+  (derefAliases !== "never" && derefAliases !== "search") ||
+  // Active Directory works these out for a base search alone.
+  (Array.isArray(attributes) && attributes.some((name) => /tokenGroup/i.test(name)))
+
+/**
+ * Answers DNs as a base search with these options would, with no entries for one that does not exist. More can be
+ * answered for a caller who takes `InsufficientAccessRights` for no entry too.
+ */
+export const joinByDn =
+  (
+    search: Search,
+    given: ReadOptions,
+    { refusalIsAbsence = false }: { readonly refusalIsAbsence?: boolean } = {}
+  ): Join<string> =>
+  (dns) =>
+    Effect.gen(function* () {
+      const answers: Answers = new Map()
+      const filter = Either.getOrUndefined(
+        given.filter === undefined
+          ? Either.right(Filter.present("objectClass"))
+          : resolveFilter(given.filter, deepestFilter)
+      )
+      if (filter === undefined || !mayJoin(given) || needsBaseSearch(given)) return answers
+      const options = { ...given, filter, derefAliases: "never", onReference: undefined } as const
+
+      const children = new Map<string, Array<string>>()
+      for (const dn of dns) {
+        const parent = parentOf(dn)
+        if (parent !== undefined) addTo(children, parent, dn)
+      }
+
+      let terms = rdnFirst.has(search) ? [byRdn, byEntryDn] : [byEntryDn, byRdn]
+      const ask = (some: ReadonlyArray<string>) =>
+        Effect.gen(function* () {
+          for (const term of terms) {
+            const { entries } = yield* search({
+              ...options,
+              base: parentOf(some[0])!,
+              scope: "one",
+              filter: Filter.and(anyOf(some.map(term)), filter),
+              pageSize: 0
+            })
+            if (entries.length === 0) continue
+            terms = [term]
+            rdnFirst[term === byRdn ? "add" : "delete"](search)
+            const bySpelling = new Map(entries.map((entry) => [entry.dn, entry]))
+            let byKey: typeof bySpelling | undefined
+            for (const dn of some) {
+              const entry =
+                bySpelling.get(dn) ??
+                (byKey ??= new Map(entries.map((found) => [sureKey(found.dn), found]))).get(sureKey(dn))
+              if (entry) answers.set(dn, [entry])
+            }
+            return
+          }
+        })
+
+      const families = [...children.values()].filter(({ length }) => length >= fewestToJoin)
+      yield* inFilters(families, ask)
+      for (const [parent, all] of children)
+        children.set(
+          parent,
+          all.filter((dn) => !answers.has(dn))
+        )
+      for (const dn of yield* provenAbsent(search, options, children, refusalIsAbsence)) answers.set(dn, [])
+      return answers
+    })

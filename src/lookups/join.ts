@@ -1,0 +1,133 @@
+// What look-ups by DN and by value share. A join answers the keys that it is sure of, and the rest are asked singly.
+import * as Effect from "effect/Effect"
+import { toControls } from "../model/controlValue.js"
+import type { Entry } from "../model/entryValue.js"
+import type { Filter } from "../model/Filter.js"
+import { makeFilter } from "../model/filter/value.js"
+import { Oid } from "../model/oids.js"
+import { resemblance } from "../model/resemblance.js"
+import { distinct, type Value, valueKey } from "../model/value.js"
+import type { SchemaError, SearchError } from "../services/errors.js"
+import type { SearchOptions, SearchResult } from "../services/requests.js"
+
+export type Search = (options: SearchOptions) => Effect.Effect<SearchResult, SearchError>
+
+export type Entries = ReadonlyArray<Entry>
+
+/** By the `valueKey` of each key that is settled, what its own look-up would give. */
+export type Answers = Map<string, Entries>
+
+/** The server was not reached, or did not answer. Asking singly would meet the same. */
+export type NoAnswer = Extract<SearchError, { readonly _tag: (typeof noAnswers)[number] }>
+
+/** Is given each key once. */
+export type Join<Key extends Value> = (keys: ReadonlyArray<Key>) => Effect.Effect<Answers, NoAnswer>
+
+/** One kind of look-up, with its options fixed. */
+export interface LookUp<Key extends Value, E> {
+  readonly join: Join<Key>
+  readonly one: (key: Key) => Effect.Effect<Entries, E>
+}
+
+const noAnswers = ["ConnectionFailed", "TlsFailed", "ConnectionLost", "OperationTimeout", "InvalidConfig"] as const
+const limits: ReadonlyArray<string> = ["SizeLimitExceeded", "AdminLimitExceeded", "TimeLimitExceeded"]
+
+/** With fewer keys a join saves nothing. */
+export const fewestToJoin = 3
+/** A server tests each entry that it finds against the terms in turn, so a longer filter costs more for each key. */
+const mostInFilter = 100
+const mostBytesInFilter = 32_000
+const filtersInFlight = 8
+const singlesInFlight = 32
+
+/** A refusal of a joined search says nothing about any one key, so it gives undefined. */
+export const unlessRefused = <A>(asking: Effect.Effect<A, SchemaError>): Effect.Effect<A | undefined, NoAnswer> =>
+  Effect.catchAll(asking, (error) =>
+    noAnswers.some((tag) => tag === error._tag) ? Effect.fail(error as NoAnswer) : Effect.succeed(undefined)
+  )
+
+const harmlessControls: ReadonlyArray<string> = [Oid.manageDsaIt, Oid.proxiedAuthorization]
+
+/** Whether the options mean the same for each entry, however many a search finds. */
+export const mayJoin = ({ controls, onControls, sizeLimit }: Omit<SearchOptions, "base">): boolean =>
+  !sizeLimit && !onControls && toControls(controls).every(({ oid }) => harmlessControls.includes(oid))
+
+export const anyOf = (filters: ReadonlyArray<Filter>): Filter => makeFilter({ _tag: "Or", filters })
+
+/** Letters and digits alone, without case, accents or leading zeros. No rule for text joins values that differ in it. */
+export const outline = (value: Value): string => {
+  if (typeof value !== "string") return valueKey(value)
+  if (/^[a-z1-9][a-z0-9]*$/.test(value)) return value
+  const bare = /^[ -~]*$/.test(value)
+    ? value.toLowerCase().replace(/[^a-z0-9]+/g, "")
+    : resemblance(value).replace(/[^\p{L}\p{N}]+/gu, "")
+  return bare.replace(/^0+/, "")
+}
+
+export const addTo = <K, A>(groups: Map<K, Array<A>>, key: K, item: A): void => {
+  if (!groups.get(key)?.push(item)) groups.set(key, [item])
+}
+
+/**
+ * Hands `ask` the keys of each group, as many at a time as fit one filter. When the server meets a limit, those keys
+ * and all later ones go in smaller filters. The keys of a filter that it refuses otherwise stay unanswered.
+ */
+export const inFilters = <Key extends Value>(
+  groups: Iterable<ReadonlyArray<Key>>,
+  ask: (keys: ReadonlyArray<Key>) => Effect.Effect<void, SearchError>
+): Effect.Effect<void, NoAnswer> =>
+  Effect.suspend(() => {
+    const waiting = [...groups].flatMap((keys) => (keys.length > 0 ? [{ keys, taken: 0 }] : [])).reverse()
+    let most = mostInFilter
+
+    const take = (): ReadonlyArray<Key> => {
+      const group = waiting.at(-1)!
+      const { keys, taken } = group
+      const end = Math.min(keys.length, taken + most)
+      let bytes = 0
+      do bytes += Buffer.byteLength(keys[group.taken++])
+      while (group.taken < end && bytes + Buffer.byteLength(keys[group.taken]) < mostBytesInFilter)
+      if (group.taken === keys.length) waiting.pop()
+      return keys.slice(taken, group.taken)
+    }
+
+    const askNext = (): Effect.Effect<unknown, NoAnswer> => {
+      const keys = take()
+      if (keys.length < 2) return Effect.void
+      const retryInParts = (error: SearchError): Effect.Effect<void> => {
+        const allowed = (error._tag === "SizeLimitExceeded" && error.entries?.length) || most
+        most = Math.min(most, allowed, Math.ceil(keys.length / 2))
+        waiting.push({ keys, taken: 0 })
+        return Effect.void
+      }
+      return unlessRefused(Effect.catchIf(ask(keys), ({ _tag }) => limits.includes(_tag), retryInParts))
+    }
+
+    const lane: Effect.Effect<void, NoAnswer> = Effect.suspend(() =>
+      waiting.length > 0 ? Effect.flatMap(askNext(), () => lane) : Effect.void
+    )
+    return Effect.all(Array(filtersInFlight).fill(lane) as Array<typeof lane>, {
+      concurrency: "unbounded",
+      discard: true
+    })
+  })
+
+export const answersFor = <Key extends Value>(keys: ReadonlyArray<Key>, join: Join<Key>): ReturnType<Join<Key>> => {
+  const unique = distinct(keys) as ReadonlyArray<Key>
+  return unique.length < fewestToJoin ? Effect.succeed(new Map()) : join(unique)
+}
+
+/** What `one` gives for each key, in input order. It is called only for those that the join leaves unanswered. */
+export const lookUpAll = <Key extends Value, E>(
+  keys: ReadonlyArray<Key>,
+  { join, one }: LookUp<Key, E>
+): Effect.Effect<Array<Entries>, E | NoAnswer> =>
+  Effect.gen(function* () {
+    const answers = yield* answersFor(keys, join)
+    yield* Effect.forEach(
+      distinct(keys.filter((key) => !answers.has(valueKey(key)))),
+      (key) => Effect.map(one(key as Key), (entries) => answers.set(valueKey(key), entries)),
+      { concurrency: singlesInFlight, discard: true }
+    )
+    return keys.map((key) => answers.get(valueKey(key))!)
+  })

@@ -1,0 +1,78 @@
+// What the schema says about the attribute that entries are looked up by.
+import { type Attribute, typeKey } from "../model/attribute.js"
+import { type Entry, EntryValue } from "../model/entryValue.js"
+import { type Value, valueKey } from "../model/value.js"
+import type { AttributeType } from "../schema/definitions.js"
+import type { DirectorySchema } from "../schema/DirectorySchema.js"
+import { find, withInherited } from "../schema/lookup.js"
+
+/** An attribute whose values show which keys an entry matches. */
+export interface KeyAttribute {
+  /** The caller's selection, with this attribute if that lacks it. */
+  readonly attributes: ReadonlyArray<string> | undefined
+  /** Whether an attribute of an entry is this one, with or without options. */
+  readonly is: (attribute: Attribute) => boolean
+  /** Equal only for values that the server is sure to take for one. */
+  readonly identity: (value: Value) => string
+  /** The entry as the caller's own selection would give it. */
+  readonly asSelected: (entry: Entry) => Entry
+}
+
+const caseIgnoringRules = /^caseIgnore(?:IA5)?Match$/i
+/** Under these, values that match have one `outline`. That is not so of DNs, times or object classes. */
+const textRules = /^(?:case(?:Ignore|Exact)(?:IA5)?|telephoneNumber|numericString|integer|octetString|UUID)Match$/i
+
+const standard = "1.3.6.1.4.1.1466.115.121.1"
+/** Active Directory publishes no matching rules. */
+const rulesOfSyntaxes: Readonly<Record<string, string>> = {
+  [`${standard}.15`]: "caseIgnoreMatch",
+  [`${standard}.26`]: "caseExactIA5Match",
+  [`${standard}.27`]: "integerMatch",
+  [`${standard}.40`]: "octetStringMatch"
+}
+
+const withoutAsciiCase = (value: Value): string =>
+  typeof value === "string" && /^[ -~]*$/.test(value) ? value.toLowerCase() : valueKey(value)
+
+const namesOf = ({ names, oid }: AttributeType): Array<string> => [...names, oid].map(typeKey)
+
+/** Undefined where only the server can tell: for a supertype, a name with options, or any other matching rule. */
+export const keyAttribute = (
+  schema: DirectorySchema,
+  name: string,
+  selection: ReadonlyArray<string> | undefined
+): KeyAttribute | undefined => {
+  const type = name.includes(";") ? undefined : withInherited(schema, name)
+  const rule = type?.equality ?? rulesOfSyntaxes[type?.syntax ?? ""] ?? ""
+  if (type === undefined || !textRules.test(rule)) return undefined
+  const names = namesOf(type)
+  if (schema.attributes.some(({ supertype }) => supertype && names.includes(typeKey(supertype)))) return undefined
+
+  const selected = selection ?? ["*"]
+  const wildcard = type.usage === "userApplications" ? "*" : "+"
+  const isSelected = selected.some((one) => one === wildcard || names.includes(one.toLowerCase()))
+  const family = new Set<string>()
+  for (let above: AttributeType | undefined = type; above && !family.has(typeKey(above.oid));) {
+    for (const alias of namesOf(above)) family.add(alias)
+    above = above.supertype === undefined ? undefined : find(schema.attributes, above.supertype)
+  }
+  // Servers differ on what a class, a supertype or an option selects, so what to take out again would be a guess.
+  if (!isSelected && selected.some((one) => one.startsWith("@") || family.has(typeKey(one)))) return undefined
+
+  const lengths = new Set(names.map(({ length }) => length))
+  const is = ({ name }: Attribute): boolean =>
+    (lengths.has(name.length) || name.includes(";")) && names.includes(typeKey(name))
+  return {
+    attributes: isSelected ? selection : [...selected.filter((one) => one !== "1.1"), name],
+    is,
+    identity: caseIgnoringRules.test(rule) ? withoutAsciiCase : valueKey,
+    asSelected: (entry) =>
+      isSelected
+        ? entry
+        : new EntryValue(
+            entry.dn,
+            entry.attributes.filter((attribute) => !is(attribute)),
+            "server"
+          )
+  }
+}
