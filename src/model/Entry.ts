@@ -8,7 +8,9 @@ import { readAsText } from "./standIns.js"
 import { toValues, type Value, type ValuesInput, valueToBytes } from "./value.js"
 
 export type { Attribute } from "./attribute.js"
+export { type EntryObject, fromObject, type ObjectOptions, toObject } from "./entryObject.js"
 export type { Entry } from "./entryValue.js"
+export type { JsonValue } from "./jsonValue.js"
 export type { Value, ValueInput, ValuesInput } from "./value.js"
 
 /** Whether a value is an Entry. It tells entries from changes among the records of an LDIF file. */

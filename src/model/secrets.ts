@@ -18,6 +18,9 @@ const secretName =
 /** Whether an attribute holds passwords, their hashes or keys. */
 export const isSecretAttribute = (name: string): boolean => secretName.test(typeKey(name))
 
+/** Other names for the option `secrets`. */
+export const secretsSynonyms = { secrets: ["includeSecrets", "withSecrets", "passwords", "includePasswords"] }
+
 /** Why a value cannot be set as a secret, if it cannot. */
 export const maskFault = (value: Value): string | undefined =>
   holdsMask(value)
