@@ -16,7 +16,7 @@ const ranks = [
   ["errors"],
   ["compat"]
 ]
-const sideways = { express: ["batch"], accounts: ["ad"], schema: ["ldif"] }
+const sideways = { express: ["batch"], accounts: ["ad"], schema: ["ldif"], csv: ["ldif"] }
 const writtenAgainstServices = ["accounts", "ad", "sync"]
 
 const forbidden = (folder, rank) => [

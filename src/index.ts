@@ -10,6 +10,8 @@ export * as Entry from "./model/Entry.js"
 export * as Filter from "./model/Filter.js"
 /** LDIF files: read and write entries and changes. */
 export * as Ldif from "./ldif/Ldif.js"
+/** CSV files: read entries from a spreadsheet, and write them for one. */
+export * as Csv from "./csv/Csv.js"
 /** A server's schema: look definitions up and check entries against it. */
 export * as DirectorySchema from "./schema/DirectorySchema.js"
 /** Models: read and write entries as typed values. */
@@ -27,6 +29,7 @@ export type { Secret } from "./model/secrets.js"
 
 export type { Operation } from "./errors/attempt.js"
 export * from "./errors/activeDirectory.js"
+export * from "./errors/csv.js"
 export * from "./errors/input.js"
 export * from "./errors/ldif.js"
 /** The name and the meaning of a result code. */

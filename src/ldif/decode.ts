@@ -39,12 +39,12 @@ type Output<Input = unknown> = Channel.Channel<
 const notBytes = "expected a Stream of bytes"
 
 /** An Effect is a Stream of one item. */
-const isStream = (value: unknown): boolean => Stream.StreamTypeId in Object(value) || Effect.isEffect(value)
+export const isStream = (value: unknown): boolean => Stream.StreamTypeId in Object(value) || Effect.isEffect(value)
 
 const readSize = 2 ** 20
 
 /** Fills one buffer again and again, since fresh memory for each read costs more than the read. */
-const bytesOf = (path: string): Stream.Stream<Uint8Array, PlatformError, FileSystem> =>
+export const bytesOf = (path: string): Stream.Stream<Uint8Array, PlatformError, FileSystem> =>
   Stream.unwrapScoped(
     Effect.gen(function* () {
       const file = yield* (yield* fileSystem).open(path)

@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { InvalidLdif } from "../errors/ldif.js"
 
 /** `parse` cannot run an Effect, and one that logs bad records would drop them in silence. */
-type NoEffect = void | number | boolean | (object & { readonly [Effect.EffectTypeId]?: never })
+export type NoEffect = void | number | boolean | (object & { readonly [Effect.EffectTypeId]?: never })
 
 /** The options of `parse`. `Handled` is what `onInvalid` returns. */
 export interface ParseOptions<Handled = NoEffect> {

@@ -1,0 +1,65 @@
+// An attribute's values in one cell, so that they read back the same and no spreadsheet runs them as a formula.
+import { fromJsonValue, toJsonValue } from "../model/jsonValue.js"
+import { isPrintedBytes, printBytes } from "../model/standIns.js"
+import { toWrittenValue, type Value, valueToBytes } from "../model/value.js"
+
+const signs = "[=+\\-@＝＋－＠]"
+
+/** An apostrophe goes before these. One that is there already gets another, so that `'t Hooft` needs none. */
+const formula = new RegExp(`^'*${signs}`)
+
+/** Outer blanks would be trimmed, and a spreadsheet or a terminal does not keep control characters. */
+// eslint-disable-next-line no-control-regex -- control characters are what it looks for
+const fragile = /^$|^\s|\s$|[\0-\t\v-\x1f\x7f-\x9f]/
+
+const listIn = (cell: string): Array<Value> | undefined => {
+  if (!/^\[\s*["{]/.test(cell) || !cell.endsWith("]")) return undefined
+  try {
+    const values = (JSON.parse(cell) as Array<unknown>).map(fromJsonValue)
+    return values.every((value) => value !== undefined) ? values : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** The values of a cell that is not empty. */
+export const valuesIn = (cell: string, separator?: string): Array<Value> => {
+  if (cell[0] === "b" && isPrintedBytes(cell)) {
+    return [toWrittenValue(Buffer.from(cell.slice(cell.indexOf(":") + 1), "base64"))]
+  }
+  const list = cell[0] === "[" ? listIn(cell) : undefined
+  if (list) return list
+  const text = cell[0] === "'" && formula.test(cell) ? cell.slice(1) : cell
+  return separator === undefined ? [text] : text.split(separator).flatMap((part) => part.trim() || [])
+}
+
+export const quoted = (text: string): string => `"${text.replaceAll('"', '""')}"`
+
+const unicodeEscape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
+
+/** Gives the function that writes a cell, quotes included. */
+export const cellWriter = (delimiter: string): ((values: ReadonlyArray<Value>) => string) => {
+  // A spreadsheet that expects another delimiter ignores our quotes, and starts a cell after each of its own.
+  const formulaWithin = new RegExp(`([${",;\n".replace(delimiter, "")}][ "]*)(${signs})`, "g")
+
+  const asList = (values: ReadonlyArray<Value>): string =>
+    JSON.stringify(values.map(toJsonValue))
+      .replace(/[\x7f-\x9f]/g, unicodeEscape)
+      .replace(formulaWithin, (_, before: string, sign: string) => before + unicodeEscape(sign))
+
+  const textOf = (values: ReadonlyArray<Value>): string => {
+    if (values.length !== 1) return values.length === 0 ? "" : asList(values)
+    const text = toJsonValue(values[0])
+    if (typeof text !== "string") {
+      const printed = printBytes(valueToBytes(values[0]))
+      return isPrintedBytes(printed) ? printed : asList(values)
+    }
+    if (fragile.test(text) || text.search(formulaWithin) >= 0 || listIn(text)) return asList(values)
+    return formula.test(text) ? `'${text}` : text
+  }
+
+  return (values) => {
+    const text = textOf(values)
+    return /[",;\n]/.test(text) ? quoted(text) : text
+  }
+}

@@ -1,0 +1,146 @@
+// What a file's columns mean under a mapping, and the entry that a row's cells make.
+import { quote } from "../errors/attempt.js"
+import { type Attribute, isAttributeName, nameKey } from "../model/attribute.js"
+import { checkDn } from "../model/checks.js"
+import { escapeValue } from "../model/dnSyntax.js"
+import { type Entry, EntryValue } from "../model/entryValue.js"
+import { isSecretAttribute } from "../model/secrets.js"
+import { distinct, type Value } from "../model/value.js"
+import { valuesIn } from "./cells.js"
+import { headerKey, type Settings } from "./mapping.js"
+
+/** The columns that a template's name may mean: those with that header, or else those mapped to that attribute. */
+const placesOf = (name: string, keys: ReadonlyArray<string>, { columns }: Settings): Array<number> => {
+  const where = (test: (key: string) => unknown): Array<number> => keys.flatMap((key, at) => (test(key) ? [at] : []))
+  const named = where((key) => key === headerKey(name))
+  if (named.length > 0) return named
+  return where((key) => columns.get(key)?.attributes.some((attribute) => headerKey(attribute) === headerKey(name)))
+}
+
+/** For each name in the DN, its columns. PowerShell calls the whole DN `DistinguishedName`. */
+const dnPlaces = (keys: ReadonlyArray<string>, settings: Settings): Array<Array<number>> => {
+  if (settings.template) return settings.template.names.map((name) => placesOf(name, keys, settings))
+  const places = placesOf("dn", keys, settings)
+  return [places.length > 0 ? places : placesOf("distinguishedName", keys, settings)]
+}
+
+/** Whether a row names all that the DN is made of, and so is the header. */
+export const isHeader = (cells: ReadonlyArray<string>, settings: Settings): boolean =>
+  dnPlaces(cells.map(headerKey), settings).every((places) => places.length > 0)
+
+/** An attribute, and where its values come from. */
+interface Field {
+  readonly name: string
+  readonly places: Array<number>
+  readonly constants: ReadonlyArray<Value>
+  readonly separator: string | undefined
+}
+
+export class Columns {
+  /** Whether each column holds secrets. */
+  readonly isSecret: ReadonlyArray<boolean>
+  /** How many cells a row must have. */
+  private readonly width: number
+  private readonly unnamed: ReadonlyArray<number>
+
+  private constructor(
+    private readonly headers: ReadonlyArray<string>,
+    private readonly settings: Settings,
+    private readonly inDn: ReadonlyArray<number>,
+    private readonly fields: ReadonlyArray<Field>
+  ) {
+    this.width = headers.findLastIndex((header) => header !== "") + 1
+    const isUnread = (at: number): boolean => headers[at] === "" && !settings.columns.has("")
+    this.unnamed = [...headers.keys()].filter(isUnread)
+    const secret = new Set(fields.flatMap(({ name, places }) => (isSecretAttribute(name) ? places : [])))
+    this.isSecret = headers.map((_, at) => secret.has(at))
+  }
+
+  /** Or why these headers will not do. */
+  static make(headers: ReadonlyArray<string>, settings: Settings): Columns | string {
+    const keys = headers.map(headerKey)
+    for (const [key, { attributes, header }] of settings.columns) {
+      const count = keys.filter((other) => other === key).length
+      if (attributes.length === 0 || count === 1) continue
+      return `the header has ${count === 0 ? "no" : "more than one"} column ${quote(header)}, which \`columns\` names`
+    }
+    const places = dnPlaces(keys, settings)
+    const repeated = places.find(({ length }) => length > 1)
+    if (repeated) return `columns ${repeated[0] + 1} and ${repeated[1] + 1} could both give the DN its value`
+    const inDn = places.flat()
+
+    const fields = new Map<string, Field>()
+    const fieldFor = (name: string, constants: ReadonlyArray<Value> = []): Field => {
+      const key = nameKey(name)
+      if (!fields.has(key)) fields.set(key, { name, places: [], constants, separator: settings.split.get(key) })
+      return fields.get(key)!
+    }
+    for (const { name, values } of settings.constants) fieldFor(name, values)
+    for (const [at, header] of headers.entries()) {
+      const mapped = settings.columns.get(keys[at])?.attributes
+      const isOnlyForDn = inDn.includes(at) && !(settings.template && isAttributeName(header))
+      if (!mapped && (header === "" || isOnlyForDn)) continue
+      for (const name of mapped ?? [header]) {
+        if (!isAttributeName(name)) {
+          return `the header ${quote(header)} is not an attribute name; in \`columns\`, map it to one or to null`
+        }
+        if (nameKey(name) !== "dn") fieldFor(name).places.push(at)
+        else if (settings.template || !inDn.includes(at)) {
+          return `the column ${quote(header)} would be a second DN; map it to null in \`columns\``
+        }
+      }
+    }
+    const unsplit = [...settings.split.keys()].find((key) => !fields.get(key)?.places.length)
+    if (unsplit) return `no column gives the attribute ${quote(unsplit)}, which \`split\` names`
+    return new Columns(headers, settings, inDn, [...fields.values()])
+  }
+
+  /** Files that were joined, and printed lists, have their header again. */
+  repeatsHeader(cells: ReadonlyArray<string>): boolean {
+    return this.width > 1 && this.headers.every((header, at) => header === (cells[at] ?? ""))
+  }
+
+  /** Or why these cells make none. */
+  entryOf(cells: ReadonlyArray<string>): Entry | string {
+    const fault = this.shapeFault(cells)
+    if (fault) return fault
+    const { template } = this.settings
+    let dn = template?.texts[0] ?? ""
+    for (let index = 0; index < this.inDn.length; index++) {
+      const at = this.inDn[index]
+      const values = cells[at] === "" ? [] : valuesIn(cells[at])
+      const [value] = values
+      if (values.length !== 1 || typeof value !== "string" || (template && value === "")) {
+        const found = value ? "is not one text" : "is empty"
+        return `the DN needs a value from the column ${quote(this.headers[at])}, which ${found}`
+      }
+      dn += template ? escapeValue(value) + template.texts[index + 1] : value
+    }
+    const badDn = template ? undefined : checkDn(dn)
+    if (badDn) return `its DN is malformed (${badDn.reason} at position ${badDn.position})`
+
+    const attributes: Array<Attribute> = []
+    for (const { constants, name, places, separator } of this.fields) {
+      let values = constants
+      for (const at of places) {
+        if (cells[at] === "") continue
+        const read = valuesIn(cells[at], separator)
+        values = values.length === 0 && separator === undefined ? read : distinct([...values, ...read])
+      }
+      if (values.length > 0) attributes.push({ name, values })
+    }
+    return new EntryValue(dn, attributes, "file")
+  }
+
+  private shapeFault(cells: ReadonlyArray<string>): string | undefined {
+    const { headers, unnamed, width } = this
+    if (cells.length < width) return `it has ${cells.length} of the header's ${width} cells; write the empty ones too`
+    // Even an empty cell too many may mean that a delimiter in a value has moved the others along.
+    if (cells.length > headers.length) {
+      return `it has ${cells.length} cells and the header ${headers.length}; put a value that holds the delimiter in quotes`
+    }
+    const stray = unnamed.find((at) => cells[at])
+    if (stray === undefined) return undefined
+    return `column ${stray + 1} has a value and no header; give it one, or map "" to null in \`columns\``
+  }
+}

@@ -1,0 +1,69 @@
+// Finds the header, below whatever stands above it, and with it the file's delimiter.
+import { quote } from "../errors/attempt.js"
+import { isHeader } from "./columns.js"
+import type { Settings } from "./mapping.js"
+import { cellsOf, countLines, type Dialect, eachRow, type Row } from "./rows.js"
+import type { RowEncoding } from "./text.js"
+
+interface Candidate {
+  readonly dialect: Dialect
+  readonly row: Row
+  /** Where its text starts, and on which line. */
+  readonly start: number
+  readonly line: number
+}
+
+export interface Header extends Candidate {
+  /** Excel's line that names the delimiter, or nothing. */
+  readonly sepLine: string
+}
+
+const mostLines = 100
+
+const excelsSepLine = /^"?sep=([\t -!#-~])"?[,;\t]*(?:\r\n?|\n)/i
+
+const workbook = /^(?:PK\x03\x04|\xd0\xcf\x11\xe0)/ // eslint-disable-line no-control-regex -- they mark a ZIP file
+
+const headerIn = (text: string, dialect: Dialect, settings: Settings, encoding: RowEncoding): Array<Candidate> => {
+  const found: Array<Candidate> = []
+  let [start, line] = [0, 1]
+  eachRow(text, dialect, (row) => {
+    const cells = cellsOf(row, dialect).map((cell) => encoding.lenient(cell))
+    if (isHeader(cells, settings) && !row.hasStrayQuote) found.push({ dialect, row, start, line })
+    start += row.text.length
+    line += countLines(row.text, dialect)
+    return found.length === 0 && line <= mostLines
+  })
+  return found
+}
+
+const noHeader = ({ template }: Settings): string =>
+  template
+    ? `no header names ${template.names.map(quote).join(" and ")}, of which the DN is made`
+    : 'no header names a column "dn"; add one, or give a `dn` template such as uid={uid},ou=People,dc=example,dc=com'
+
+/** The header in a file's first bytes, or why there is none. Undefined while more bytes may bring it. */
+export const findHeader = (
+  text: string,
+  isLast: boolean,
+  settings: Settings,
+  encoding: RowEncoding
+): Header | string | undefined => {
+  if (workbook.test(text)) return "it is a workbook or an archive; save the sheet as CSV"
+  // The first line end outside quotes shows the file's kind, once the byte after it is there.
+  const lineEnd = /\r\n|\n|\r(?=[^\r\n])/.exec(text.replace(/"[^"]*(?:"|$)/g, '"'))?.[0]
+  const newline = lineEnd === "\r" ? "\r" : "\n"
+  const [sepLine, named] = excelsSepLine.exec(text) ?? [""]
+  const given = settings.delimiter ?? named
+  const [best, next] = (given ? [given] : [",", ";", "\t"])
+    .flatMap((delimiter) => headerIn(text, { delimiter, newline }, settings, encoding))
+    .sort((a, b) => a.start - b.start || b.row.cells.length - a.row.cells.length)
+  if (best) {
+    const { length } = best.row.cells
+    if (length === 1 || next?.start !== best.start || next.row.cells.length < length) return { ...best, sepLine }
+    return `cells may be separated by ${quote(best.dialect.delimiter)} or ${quote(next.dialect.delimiter)}; give the \`delimiter\``
+  }
+  if (isLast && text.trim() === "") return "the file is empty, with not even a header"
+  const isHopeless = isLast || text.length > settings.maxRowSize || countLines(text, { newline }) > mostLines
+  return isHopeless ? noHeader(settings) : undefined
+}

@@ -1,0 +1,45 @@
+import type { FileHandle } from "node:fs/promises"
+import { join } from "node:path"
+
+const mostInMemory = 2 ** 20
+
+const openNameless = async (): Promise<FileHandle> => {
+  const [fs, os] = await Promise.all([import("node:fs/promises"), import("node:os")])
+  const path = join(os.tmpdir(), `effect-ldap-${crypto.randomUUID()}`)
+  const file = await fs.open(path, "wx+", 0o600)
+  // With no name, nobody else can open it and no crash leaves it behind.
+  await fs.unlink(path).catch((error: unknown) => file.close().then(() => Promise.reject(error)))
+  return file
+}
+
+/** Keeps pieces of text until the last is in: the first in memory, and the rest in a temporary file. */
+export class Spool {
+  private readonly first: Array<string> = []
+  private inMemory = 0
+  private file: Promise<FileHandle> | undefined
+  private readonly sizes: Array<number> = []
+
+  async add(piece: string): Promise<void> {
+    this.inMemory += piece.length
+    if (this.inMemory <= mostInMemory) return void this.first.push(piece)
+    this.sizes.push(Buffer.byteLength(piece))
+    await (await (this.file ??= openNameless())).writeFile(piece)
+  }
+
+  async *pieces(): AsyncGenerator<string> {
+    yield* this.first
+    let position = 0
+    let buffer = Buffer.alloc(0)
+    for (const size of this.sizes) {
+      if (buffer.length < size) buffer = Buffer.allocUnsafe(2 * size)
+      const { bytesRead } = await (await this.file!).read(buffer, 0, size, position)
+      if (bytesRead < size) throw new Error("it was cut short")
+      position += size
+      yield buffer.toString("utf8", 0, size)
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.file?.then((file) => file.close()).catch(() => {})
+  }
+}
