@@ -66,5 +66,7 @@ export default ts.config(
   },
   { files: ["src/**"], rules: { "@typescript-eslint/explicit-module-boundary-types": "error", "no-console": "error" } },
   { files: ["test/**"], rules: { "@typescript-eslint/no-explicit-any": "off" } },
+  // Effect 3 has namespaces of types, such as `Config.Config.Wrap`.
+  { files: ["src/compat/v4/**"], rules: { "@typescript-eslint/no-namespace": "off" } },
   layering
 )

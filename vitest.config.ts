@@ -1,8 +1,25 @@
 import { availableParallelism } from "node:os"
 import { fileURLToPath } from "node:url"
-import { defineConfig } from "vitest/config"
+import { defineConfig, type Plugin } from "vitest/config"
+import { forEffect4 } from "./scripts/effect4/resolve.js"
 
 const source = (path: string): string => fileURLToPath(new URL(`./src/${path}`, import.meta.url))
+
+const effect4: Plugin = {
+  name: "effect-4",
+  enforce: "pre",
+  resolveId(specifier, importer) {
+    const target = importer && forEffect4(specifier, importer)
+    return target ? this.resolve(target, importer) : undefined
+  }
+}
+
+const suite = { globalSetup: "test/support/setupOpenLdap.ts", include: ["test/**/*.test.ts"] }
+const interop = { globalSetup: "test/support/setupInterop.ts", include: ["test/interop/**/*.test.ts"] }
+
+/** Programs written for Effect 3, and tests that run none of the library. */
+const notOnEffect4 = ["test/examples/**", "test/docs/**", "test/harness/**"]
+const onEffect4 = { server: { deps: { inline: ["platform-node4"] } } }
 
 export default defineConfig({
   resolve: {
@@ -17,19 +34,14 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     projects: [
+      { extends: true, test: { ...suite, name: "main", exclude: ["test/interop/**", "test/v4/**"] } },
+      { extends: true, test: { ...interop, name: "interop" } },
       {
         extends: true,
-        test: {
-          name: "main",
-          include: ["test/**/*.test.ts"],
-          exclude: ["test/interop/**"],
-          globalSetup: "test/support/setupOpenLdap.ts"
-        }
+        plugins: [effect4],
+        test: { ...suite, ...onEffect4, name: "v4", exclude: ["test/interop/**", ...notOnEffect4] }
       },
-      {
-        extends: true,
-        test: { name: "interop", include: ["test/interop/**/*.test.ts"], globalSetup: "test/support/setupInterop.ts" }
-      }
+      { extends: true, plugins: [effect4], test: { ...interop, ...onEffect4, name: "interop-v4" } }
     ]
   }
 })

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import { isRecord } from "effect/Predicate"
+import { fromEither } from "../compat/either.js"
 import type { PasswordRejected } from "../errors/activeDirectory.js"
 import { InvalidEntry } from "../errors/input.js"
 import * as Entry from "../model/Entry.js"
@@ -27,23 +28,26 @@ export interface NewUser extends Model.Input<typeof User> {
  */
 export const createUser = (user: NewUser): Effect.Effect<Entry.Entry, AddError | PasswordRejected, LdapExpress> =>
   Effect.gen(function* () {
-    const dn = yield* targetDn(user?.dn)
+    const dn = yield* fromEither(targetDn(user?.dn))
     const { attributes, password, ...fields } = user
     if (!isRecord(attributes ?? {})) {
       return yield* Effect.fail(new InvalidEntry({ dn, reason: "`attributes` takes an object of names and values" }))
     }
     const domain = domainLabels(dn).join(".")
-    const modelled = yield* Model.encode(User, {
-      ...fields,
-      userPrincipalName: fields.userPrincipalName ?? (domain ? `${shown(fields.sAMAccountName)}@${domain}` : undefined),
-      userAccountControl: ["normalAccount", ...[fields.userAccountControl ?? []].flat()]
-    })
+    const modelled = yield* fromEither(
+      Model.encode(User, {
+        ...fields,
+        userPrincipalName:
+          fields.userPrincipalName ?? (domain ? `${shown(fields.sAMAccountName)}@${domain}` : undefined),
+        userAccountControl: ["normalAccount", ...[fields.userAccountControl ?? []].flat()]
+      })
+    )
     const entry = Object.entries(attributes ?? {}).reduce(
       (sofar, [name, values]) => Entry.replace(sofar, name, values),
       modelled
     )
     const { connection } = yield* LdapExpress
-    const withPassword = Entry.replace(entry, "unicodePwd", yield* unicodePwd(dn, password))
+    const withPassword = Entry.replace(entry, "unicodePwd", yield* fromEither(unicodePwd(dn, password)))
     yield* Effect.mapError(connection.add(withPassword, { requireTls: true }), explainPolicy)
     // The account exists now, and a read that fails must not make it look as if it did not.
     return yield* Effect.orElseSucceed(read(dn, undefined), () => new EntryValue(dn, entry.attributes, "server"))
@@ -87,5 +91,7 @@ export const disable = (target: Target): Effect.Effect<void, AccountError, LdapE
 export const unlock = (target: Target): Effect.Effect<void, ModifyError, LdapExpress> =>
   Effect.gen(function* () {
     const { connection } = yield* LdapExpress
-    yield* connection.modify(yield* targetDn(target), [{ operation: "replace", attribute: "lockoutTime", values: 0 }])
+    yield* connection.modify(yield* fromEither(targetDn(target)), [
+      { operation: "replace", attribute: "lockoutTime", values: 0 }
+    ])
   })

@@ -1,7 +1,6 @@
-import type * as Schema from "effect/Schema"
-import * as AST from "effect/SchemaAST"
+import { arraysOf, byteArrays, dates, literal, strings, unionOf } from "../compat/schema.js"
 import type { Codec } from "../schema/Codec.js"
-import { arraysOf, byteArrays, dates, fromAst, makeCodec, strings } from "../schema/codecValue.js"
+import { makeCodec } from "../schema/codecValue.js"
 import { dateToTicks, lastTick, ticksToDate } from "./fileTime.js"
 import { type AccountFlag, accountFlags, bitNames, type GroupFlag, groupFlags } from "./flags.js"
 import { guidFromBytes, guidToBytes, sidFromBytes, sidToBytes } from "./identifiers.js"
@@ -26,8 +25,6 @@ export const Sid: Codec<string, Uint8Array> = makeCodec({
   encode: sidToBytes
 })
 
-const literals = (words: ReadonlyArray<string>): Array<AST.AST> => words.map((word) => new AST.Literal(word))
-
 const timeCodec = <State extends string>(name: string, zero: State, last: State): Codec<Date | State> =>
   makeCodec({
     name,
@@ -39,7 +36,7 @@ const timeCodec = <State extends string>(name: string, zero: State, last: State)
       greatest: `${lastTick - 1n}`
     },
     from: strings,
-    to: fromAst<Date | State>(AST.Union.make([dates.ast, ...literals([...new Set([zero, last])])])),
+    to: unionOf<Date | State>([dates, ...[...new Set([zero, last])].map(literal)]),
     decode: (text) => {
       if (!/^\d+$/.test(text)) return undefined
       const ticks = BigInt(text)
@@ -58,7 +55,7 @@ export const FileTime: Codec<Date | "never"> = timeCodec("FileTime", "never", "n
 export const PasswordTime: Codec<Date | "mustChange" | "never"> = timeCodec("PasswordTime", "mustChange", "never")
 
 const flagsCodec = <Flag extends string>(name: string, names: ReadonlyArray<Flag>): Codec<ReadonlyArray<Flag>> => {
-  const flag: Schema.Schema<Flag> = fromAst(AST.Union.make(literals(names)))
+  const flag = unionOf<Flag>(names.map(literal))
   return makeCodec({
     name,
     expected: "a 32-bit integer",

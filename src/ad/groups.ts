@@ -3,6 +3,7 @@ import { chunksOf } from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import { fromEither } from "../compat/either.js"
 import { InvalidEntry } from "../errors/input.js"
 import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
@@ -71,7 +72,10 @@ export const groupsOf = (
     const primary = primaryGroupSid(start)
     const isNew = firstVisits(start.dn)
     const groups: Array<Entry.Entry> = []
-    let level: Array<Filter.Filter> = [Filter.equal("member", start.dn), ...(primary ? [yield* hasSid(primary)] : [])]
+    let level: Array<Filter.Filter> = [
+      Filter.equal("member", start.dn),
+      ...(primary ? [yield* fromEither(hasSid(primary))] : [])
+    ]
     while (level.length > 0) {
       const results = yield* Effect.forEach(chunksOf(level, filtersPerSearch), (filters) =>
         ldap.search({ ...inDomainOf(ldap, start), filter: Filter.or(...filters), attributes })

@@ -2,6 +2,7 @@ import { chunksOf } from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
+import { leftOf, rightOf } from "../compat/either.js"
 import { quote } from "../errors/attempt.js"
 import { UnwillingToPerform } from "../errors/results.js"
 import * as Change from "../model/Change.js"
@@ -61,12 +62,12 @@ const changeMembers =
       const dns = new Set(named.flatMap(({ dn }) => Either.getOrUndefined(dn) ?? []))
       const refused = new Map(
         Either.isRight(groupDn)
-          ? yield* writeMembers(groupDn.right, operation, chunksOf(dns, membersPerWrite), review)
+          ? yield* writeMembers(rightOf(groupDn), operation, chunksOf(dns, membersPerWrite), review)
           : []
       )
       const outcomes = named.map(({ item, dn }) => ({
         item,
-        error: Either.isLeft(dn) ? dn.left : refused.get(dn.right)
+        error: Either.isLeft(dn) ? leftOf(dn) : refused.get(rightOf(dn))
       }))
       return {
         successes: outcomes.flatMap(({ item, error }) => (error ? [] : [item])),

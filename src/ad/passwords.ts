@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import { fromEither } from "../compat/either.js"
 import { PasswordRejected } from "../errors/activeDirectory.js"
 import { InvalidEntry } from "../errors/input.js"
 import { InvalidCredentials } from "../errors/results.js"
@@ -75,9 +76,9 @@ export const setPassword = (
 ): Effect.Effect<void, PasswordError, LdapExpress> =>
   Effect.gen(function* () {
     const { mustChange } = yield* checked(setOptions, options)
-    const dn = yield* targetDn(target)
+    const dn = yield* fromEither(targetDn(target))
     yield* write(dn, [
-      { operation: "replace", attribute, values: yield* unicodePwd(dn, password) },
+      { operation: "replace", attribute, values: yield* fromEither(unicodePwd(dn, password)) },
       ...(mustChange ? [{ operation: "replace", attribute: "pwdLastSet", values: 0 } as const] : [])
     ])
   })
@@ -100,10 +101,10 @@ export const changePassword = (
 ): Effect.Effect<void, PasswordError | InvalidCredentials, LdapExpress> =>
   Effect.gen(function* () {
     const { oldPassword, newPassword } = yield* checked(changeOptions, input)
-    const dn = yield* targetDn(target)
+    const dn = yield* fromEither(targetDn(target))
     const modifications: ReadonlyArray<ModificationInput> = [
-      { operation: "delete", attribute, values: yield* unicodePwd(dn, oldPassword) },
-      { operation: "add", attribute, values: yield* unicodePwd(dn, newPassword) }
+      { operation: "delete", attribute, values: yield* fromEither(unicodePwd(dn, oldPassword)) },
+      { operation: "add", attribute, values: yield* fromEither(unicodePwd(dn, newPassword)) }
     ]
     yield* Effect.mapError(write(dn, modifications), explainOldPassword)
   })

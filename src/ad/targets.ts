@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
+import { fromEither } from "../compat/either.js"
 import { type InvalidConfig, InvalidDn } from "../errors/input.js"
 import { NoSuchObject } from "../errors/results.js"
 import { checkDn } from "../model/checks.js"
@@ -31,7 +32,7 @@ export const read = (
   attributes: ReadonlyArray<string> | undefined
 ): Effect.Effect<Entry.Entry, SearchError, LdapExpress> =>
   Effect.gen(function* () {
-    const dn = yield* targetDn(target)
+    const dn = yield* fromEither(targetDn(target))
     const found = yield* (yield* LdapExpress).get(dn, { attributes, consistent: true })
     return Option.isSome(found) ? found.value : yield* new NoSuchObject({ operation: "search", dn })
   })

@@ -5,13 +5,16 @@ import { clients } from "../client/client.js"
 import { withCurrentRoute } from "../client/currentRoute.js"
 import type { Change, ModifyDn } from "../model/Change.js"
 import * as Dn from "../model/Dn.js"
+import type { InvalidConfig } from "../errors/input.js"
 import { applyEdit, renamedAttributes } from "../model/edits.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import type { SearchError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 
 /** Undefined outside a transaction. */
-export const queuedWrites = (connection: LdapConnectionService): Effect.Effect<ReadonlyArray<Change> | undefined> => {
+export const queuedWrites = (
+  connection: LdapConnectionService
+): Effect.Effect<ReadonlyArray<Change> | undefined, InvalidConfig> => {
   const client = clients.get(connection)
   return client
     ? withCurrentRoute(client.home, ({ transaction }) => Effect.succeed(transaction?.shared.changes))

@@ -39,8 +39,8 @@ const open = <A>(
   total: number | undefined
 ): Effect.Effect<Running<A>, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const senderWith = yield* senderFor(connection)
-    const inTransaction = yield* connection.inTransaction
+    const { senderWith, refusal } = yield* senderFor(connection)
+    const inTransaction = !refusal && (yield* connection.inTransaction)
     const prepare = (options: UpdateOptions, fault?: InvalidConfig) => {
       const { controls, timeout, requireTls } = options
       const settings = toBatchSettings(options)
@@ -50,7 +50,7 @@ const open = <A>(
     }
     // A batch does not fail, so a bad option fails each item.
     const { verb, onProgress, ...settings } = yield* Effect.catchAll(
-      validating<InvalidConfig>()(() => Effect.succeed(prepare(checkKeys(given)))),
+      validating<InvalidConfig>()(() => Effect.succeed(prepare(checkKeys(given), refusal))),
       (fault) =>
         Effect.succeed(prepare(typeof given?.onProgress === "function" ? { onProgress: given.onProgress } : {}, fault))
     )

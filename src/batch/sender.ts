@@ -6,6 +6,7 @@ import * as Option from "effect/Option"
 import { Caller } from "../client/caller.js"
 import { clients } from "../client/client.js"
 import { withCurrentRoute } from "../client/currentRoute.js"
+import type { InvalidConfig } from "../errors/input.js"
 import { Write } from "../client/operations/write.js"
 import { checkOptions } from "../client/requestOptions.js"
 import type { Route } from "../client/route.js"
@@ -96,12 +97,20 @@ const throughService = (connection: LdapConnectionService, caller: Caller, given
   }
 }
 
+interface Senders {
+  readonly senderWith: (options: RequestOptions) => Sender
+  /** Why nothing may be sent, if the fiber's identity is in doubt. */
+  readonly refusal?: InvalidConfig
+}
+
 /** For the running fiber, with its identity and its transaction. */
-export const senderFor = (connection: LdapConnectionService): Effect.Effect<(options: RequestOptions) => Sender> =>
+export const senderFor = (connection: LdapConnectionService): Effect.Effect<Senders> =>
   Effect.flatMap(Caller.lasting, (caller) => {
     const client = clients.get(connection)
-    if (client === undefined) return Effect.succeed((options) => throughService(connection, caller, options))
-    return withCurrentRoute(client.home, (route) =>
-      Effect.succeed((options: RequestOptions) => direct(route, caller, options))
-    )
+    const senderWith: Senders["senderWith"] = (options) => throughService(connection, caller, options)
+    if (client === undefined) return Effect.succeed({ senderWith })
+    return Effect.match(withCurrentRoute(client.home, Effect.succeed), {
+      onFailure: (refusal): Senders => ({ senderWith, refusal }),
+      onSuccess: (route): Senders => ({ senderWith: (options) => direct(route, caller, options) })
+    })
   })

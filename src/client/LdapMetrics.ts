@@ -1,8 +1,8 @@
-import * as Metric from "effect/Metric"
-import { durationKey, errorCounts, inFlightGauge, connectionsGauge } from "./telemetry.js"
+import type * as Metric from "effect/Metric"
+import { durationHistogram, errorCounts, inFlightGauge, connectionsGauge } from "./telemetry.js"
 
 /** How long operations take, in milliseconds. Read it tagged with an `operation`, such as `search` or `add`. */
-export const duration: Metric.Metric.Histogram<number> = Metric.fromMetricKey(durationKey)
+export const duration: Metric.Metric.Histogram<number> = durationHistogram()
 
 /** The failures of operations, by error tag. */
 export const errors: Metric.Metric.Frequency<string> = errorCounts

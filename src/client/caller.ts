@@ -2,11 +2,19 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
-import * as LogLevel from "effect/LogLevel"
-import * as Runtime from "effect/Runtime"
 import * as Schedule from "effect/Schedule"
 import type * as Tracer from "effect/Tracer"
+import {
+  type AnyFiber,
+  fork,
+  forkSoon,
+  hasTracer,
+  logsTrace,
+  runNow,
+  type Snapshot,
+  snapshotOf
+} from "../compat/fiber.js"
+import { type Registry, registryOf } from "../compat/metrics.js"
 import { onLiveClock } from "./liveClock.js"
 import { Observation, type Subject } from "./telemetry.js"
 
@@ -18,20 +26,18 @@ export type NextTry<E> = (error: E, then: (mayTry: boolean) => void) => Stop
 
 const spanOptions: Tracer.SpanOptions = { kind: "client", captureStackTrace: false }
 
-/** It keeps no span, so none is made for it. */
-const defaultTracer = Effect.runSync(Effect.tracer)
-
 export class Caller {
   /** Logs a message in or out. Undefined unless the fiber logs at Trace level. */
   readonly trace: ((line: string) => void) | undefined
+  readonly metrics: Registry
   private readonly isTraced: boolean
-  private runtime: Runtime.Runtime<never> | undefined
+  private snapshot: Snapshot | undefined
 
   /** The fiber is read again when it is needed, so for work that outlasts the fiber's wait use `Caller.lasting`. */
-  constructor(private fiber: Fiber.RuntimeFiber<unknown, unknown> | undefined) {
-    const isLogged = fiber!.getFiberRef(FiberRef.currentMinimumLogLevel).ordinal <= LogLevel.Trace.ordinal
-    this.trace = isLogged ? (line) => void Runtime.runFork(this.keep())(Effect.logTrace(`ldap ${line}`)) : undefined
-    this.isTraced = fiber!.currentTracer !== defaultTracer
+  constructor(private fiber: AnyFiber | undefined) {
+    this.trace = logsTrace(fiber!) ? (line) => fork(this.keep(), Effect.logTrace(`ldap ${line}`)) : undefined
+    this.isTraced = hasTracer(fiber!)
+    this.metrics = registryOf(fiber!)
   }
 
   /** The running fiber, as it is now. */
@@ -46,15 +52,14 @@ export class Caller {
 
   observe(subject: Subject, details: boolean): Observation {
     const span = this.isTraced
-      ? Runtime.runSync(this.keep())(Effect.makeSpan(`ldap.${subject.operation}`, spanOptions))
+      ? runNow(this.keep(), Effect.makeSpan(`ldap.${subject.operation}`, spanOptions))
       : undefined
-    return new Observation(subject, span, details)
+    return new Observation(subject, span, details, this.metrics)
   }
 
   /** Runs an effect with the fiber's services and references. It starts a moment later, never at once. */
   fork<A, E>(effect: Effect.Effect<A, E>, then?: (exit: Exit.Exit<A, E>) => void): Stop {
-    const fiber = Runtime.runFork(this.keep(), Effect.exit(effect), { immediate: false })
-    if (then) fiber.addObserver((exit) => then(Exit.flatten(exit)))
+    const fiber = forkSoon(this.keep(), effect, then)
     return () => Effect.runPromise(Effect.asVoid(Fiber.interrupt(fiber)))
   }
 
@@ -65,17 +70,13 @@ export class Caller {
 
   /** One run of a Schedule, in real time. */
   tries<E>(schedule: Schedule.Schedule<unknown, E>): NextTry<E> {
-    const driver = Runtime.runSync(this.keep())(Schedule.driver(schedule))
+    const driver = runNow(this.keep(), Schedule.driver(schedule))
     return (error, then) => this.fork(onLiveClock(driver.next(error)), (exit) => then(Exit.isSuccess(exit)))
   }
 
-  private keep(): Runtime.Runtime<never> {
+  private keep(): Snapshot {
     const { fiber } = this
     this.fiber = undefined
-    return (this.runtime ??= Runtime.make({
-      context: fiber!.currentContext,
-      fiberRefs: fiber!.getFiberRefs(),
-      runtimeFlags: Runtime.defaultRuntimeFlags
-    }))
+    return (this.snapshot ??= snapshotOf(fiber!))
   }
 }

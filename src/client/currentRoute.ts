@@ -1,13 +1,13 @@
 // Which route a fiber's operations take. It is the fiber's and not the service's, so that `runAs` and `transaction` also
 // hold for a service that is already in hand.
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
+import type { AnyFiber } from "../compat/fiber.js"
+import { marksOf, marksServedBy, withMark } from "../compat/marks.js"
+import { InvalidConfig } from "../errors/input.js"
 import type { Directory } from "./directory.js"
 import type { Route } from "./route.js"
 
-// Caches, memoized layers and runtimes replay a fiber's references over another's. With one reference for the route they
-// could put an old route back, so each stretch of work has a reference of its own, and the one that began last applies.
+/** A fiber may bear several, some of them replayed from earlier work. The one that began last applies. */
 class Stretch {
   private static count = 0
   readonly order = ++Stretch.count
@@ -17,41 +17,46 @@ class Stretch {
 
 const rerouted = new WeakSet<Directory>()
 
-/**
- * Batched Requests are resolved by the fiber that gathers them, which may lie outside, so the work gets a fiber of its
- * own. What it forks still belongs to the caller.
- */
-const inOwnFiber = <A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  Effect.transplant((graft) =>
-    Effect.uninterruptibleMask((restore) =>
-      Effect.flatMap(Effect.fork(graft(restore(work))), (fiber) =>
-        Effect.onInterrupt(restore(Fiber.join(fiber)), () => Fiber.interrupt(fiber))
-      )
-    )
-  )
-
 export const onRoute = <A, E, R>(route: Route, work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.suspend(() => {
     rerouted.add(route.directory)
-    const ref = FiberRef.unsafeMake<Stretch | undefined>(undefined, { join: (parent) => parent })
-    return Effect.acquireUseRelease(
-      FiberRef.set(ref, new Stretch(route)),
-      () => inOwnFiber(work),
-      () => FiberRef.delete(ref)
-    )
+    return withMark(new Stretch(route), work)
   })
 
-/** Runs an operation on the fiber's route, which is `home` outside `runAs` and `transaction`. */
+const isFor = ({ directory }: Route, mark: unknown): mark is Stretch =>
+  mark instanceof Stretch && mark.route.directory === directory
+
+const routeOf = (fiber: AnyFiber, home: Route): Route => {
+  let latest: Stretch | undefined
+  for (const mark of marksOf(fiber)) if (isFor(home, mark) && mark.order > (latest?.order ?? 0)) latest = mark
+  return latest?.route ?? home
+}
+
+const inSharedBatch = (): InvalidConfig =>
+  new InvalidConfig({
+    option: "RequestResolver",
+    reason:
+      "its batch may hold requests from both inside and outside a `runAs` or a transaction; " +
+      "use `RequestResolver.fromEffect`, or run the operation with `Effect.setContext(entry.context)`"
+  })
+
+/**
+ * Runs an operation on the fiber's route, which is `home` outside `runAs` and `transaction`. It fails in a fiber that
+ * may be working for others, on routes that would make a difference to it.
+ */
 export const withCurrentRoute = <A, E, R>(
   home: Route,
-  operation: (route: Route) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> =>
-  Effect.withFiberRuntime((fiber) => {
+  operation: (route: Route) => Effect.Effect<A, E, R>,
+  makesDifference: (route: Route) => boolean = () => true
+): Effect.Effect<A, E | InvalidConfig, R> =>
+  Effect.withFiberRuntime((fiber): Effect.Effect<A, E | InvalidConfig, R> => {
     if (!rerouted.has(home.directory)) return operation(home)
-    let latest: Stretch | undefined
-    for (const [[, value]] of fiber.getFiberRefs().locals.values()) {
-      const applies = value instanceof Stretch && value.route.directory === home.directory
-      if (applies && value.order > (latest?.order ?? 0)) latest = value
-    }
-    return operation(latest?.route ?? home)
+    const route = routeOf(fiber, home)
+    const served = marksServedBy(fiber)
+    if (served === undefined) return operation(route)
+    return Effect.flatMap(served, (marks): Effect.Effect<A, E | InvalidConfig, R> =>
+      marks.some((mark) => isFor(home, mark) && makesDifference(mark.route))
+        ? Effect.fail(inSharedBatch())
+        : operation(route)
+    )
   })

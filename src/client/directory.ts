@@ -119,6 +119,7 @@ export class Directory {
       {
         mixesServers: serves === "logins" || (serves === "all" && settings.roundRobin),
         choice: () => this.choiceFor(plan),
+        metrics: caller.metrics,
         connect: (choice, keep, fail) =>
           caller.fork(this.connect(pool, plan, choice, keep), (exit) => {
             if (Exit.isFailure(exit) && !pool.closedWith) fail(toSendError(settings, exit.cause))

@@ -1,43 +1,47 @@
 // The spans and metrics of operations. Attribute names follow OpenTelemetry's database conventions.
 import * as Exit from "effect/Exit"
 import * as Metric from "effect/Metric"
-import * as MetricBoundaries from "effect/MetricBoundaries"
-import * as MetricKey from "effect/MetricKey"
 import type * as Tracer from "effect/Tracer"
+import {
+  adjust,
+  type Frequency,
+  type Gauge,
+  type Histogram,
+  histogram,
+  record,
+  type Registry
+} from "../compat/metrics.js"
 import type { Attempt, Operation } from "../errors/attempt.js"
 import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import type { Endpoint } from "../protocol/url.js"
 
-export const durationKey: MetricKey.MetricKey.Histogram = MetricKey.histogram(
-  "ldap_operation_duration_milliseconds",
-  MetricBoundaries.exponential({ start: 0.25, factor: 2, count: 20 }),
-  "How long LDAP operations take"
-)
+export const durationHistogram = (operation?: Operation): Histogram =>
+  histogram(
+    "ldap_operation_duration_milliseconds",
+    { description: "How long LDAP operations take", start: 0.25, count: 20 },
+    operation && ["operation", operation]
+  )
 
-export const errorCounts: Metric.Metric.Frequency<string> = Metric.frequency("ldap_errors", {
+export const errorCounts: Frequency = Metric.frequency("ldap_errors", {
   description: "Failed LDAP operations, by error tag"
 })
 
-export const inFlightGauge: Metric.Metric.Gauge<number> = Metric.gauge("ldap_requests_in_flight", {
+export const inFlightGauge: Gauge = Metric.gauge("ldap_requests_in_flight", {
   description: "LDAP operations that hold a place on a connection"
 })
 
-export const connectionsGauge: Metric.Metric.Gauge<number> = Metric.gauge("ldap_pool_connections", {
+export const connectionsGauge: Gauge = Metric.gauge("ldap_pool_connections", {
   description: "Open LDAP connections"
 })
 
-const noLabels: ReadonlyArray<never> = []
+export const countInFlight = (metrics: Registry, change: number): void => adjust(metrics, inFlightGauge, change)
 
-export const countInFlight = (change: number): void => inFlightGauge.unsafeModify(change, noLabels)
+export const countConnections = (metrics: Registry, change: number): void => adjust(metrics, connectionsGauge, change)
 
-export const countConnections = (change: number): void => connectionsGauge.unsafeModify(change, noLabels)
+const durations: Partial<Record<Operation, Histogram>> = {}
 
-const durations: Partial<Record<Operation, Metric.Metric.Histogram<number>>> = {}
-
-/** From a tagged key, because `Metric.tagged` looks its metric up in the registry at every update. */
-const durationOf = (operation: Operation): Metric.Metric.Histogram<number> =>
-  (durations[operation] ??= Metric.fromMetricKey(MetricKey.tagged(durationKey, "operation", operation)))
+const durationOf = (operation: Operation): Histogram => (durations[operation] ??= durationHistogram(operation))
 
 /** What an operation is about. */
 export interface Subject extends Attempt {
@@ -60,7 +64,8 @@ export class Observation {
     subject: Subject,
     /** Undefined where no tracer would see it. */
     private readonly span: Tracer.Span | undefined,
-    private readonly details: boolean
+    private readonly details: boolean,
+    private readonly metrics: Registry
   ) {
     this.operation = subject.operation
     if (span === undefined) return
@@ -79,8 +84,8 @@ export class Observation {
   end(error: Failure | undefined, exit: Exit.Exit<void, unknown> = Exit.void): void {
     const { span } = this
     const elapsed = performance.now() - this.startedAt
-    durationOf(this.operation).unsafeUpdate(elapsed, noLabels)
-    if (error) errorCounts.unsafeUpdate(error._tag, noLabels)
+    record(this.metrics, durationOf(this.operation), elapsed)
+    if (error) record(this.metrics, errorCounts, error._tag)
     if (span === undefined) return
     const { startTime } = span.status
     const endTime = startTime === 0n ? 0n : startTime + BigInt(Math.round(elapsed * 1e6))

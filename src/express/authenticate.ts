@@ -1,6 +1,8 @@
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
+import { leftOf, rightOf } from "../compat/either.js"
 import { clients } from "../client/client.js"
 import { passwordText } from "../client/connect/credentials.js"
 import { onRoute } from "../client/currentRoute.js"
@@ -59,8 +61,8 @@ export const makeAuthenticate = (
   ): Effect.Effect<ReadonlyArray<Entry>, SearchError> =>
     Effect.suspend(() => {
       const also = loginFilter === undefined ? undefined : resolveFilter(loginFilter)
-      if (also?._tag === "Left") return Effect.fail(also.left)
-      return findOne({ ...options, filter: also ? Filter.and(filter, also.right) : filter })
+      if (also && Either.isLeft(also)) return Effect.fail(leftOf(also))
+      return findOne({ ...options, filter: also ? Filter.and(filter, rightOf(also)) : filter })
     }).pipe(
       Effect.map(Option.toArray),
       Effect.catchTag("TooManyResults", ({ dns }) =>

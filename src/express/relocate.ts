@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import { entryAfter, newDnOf, queuedWrites } from "../batch/queuedWrites.js"
 import type { InvalidDn } from "../errors/input.js"
 import { NoSuchObject } from "../errors/results.js"
@@ -42,12 +43,11 @@ export const makeRelocations = (
   /** The write has happened, so a read that fails must not make it look as if it had not. */
   const readBack = (target: Target, expected: Entry.Entry): Effect.Effect<Entry.Entry> => {
     const held = typeof target === "string" ? [] : internals(target).original.map(({ name }) => name)
-    return get(expected.dn, { consistent: true, extraAttributes: [...config.extraAttributes, ...held] }).pipe(
-      Effect.flatten,
+    const read = get(expected.dn, { consistent: true, extraAttributes: [...config.extraAttributes, ...held] })
+    return connection.inTransaction.pipe(
       // In a transaction it would read whatever had the name before.
-      Effect.unlessEffect(connection.inTransaction),
-      Effect.flatten,
-      Effect.orElseSucceed(() => expected)
+      Effect.flatMap((inside) => (inside ? Effect.succeedNone : read)),
+      Effect.match({ onFailure: () => expected, onSuccess: Option.getOrElse(() => expected) })
     )
   }
 
@@ -55,8 +55,7 @@ export const makeRelocations = (
   const plainDn = (dn: string): Effect.Effect<string> =>
     isExtendedDn(dn)
       ? get(dn, { attributes: [], consistent: true }).pipe(
-          Effect.flatten,
-          Effect.match({ onFailure: () => dn, onSuccess: (entry) => entry.dn })
+          Effect.match({ onFailure: () => dn, onSuccess: (found) => Option.getOrUndefined(found)?.dn ?? dn })
         )
       : Effect.succeed(dn)
 

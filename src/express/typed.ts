@@ -4,6 +4,7 @@ import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Stream from "effect/Stream"
+import { leftOf, rightOf } from "../compat/either.js"
 import { toList } from "../batch/run.js"
 import { quote } from "../errors/attempt.js"
 import type { InvalidConfig, InvalidEntry, InvalidFilter } from "../errors/input.js"
@@ -52,7 +53,7 @@ const encodedBatch = <A, E>(
   Effect.suspend(() => {
     const rows = toList(items).map((item) => {
       const encoded = encode(item)
-      const refusal = Either.isLeft(encoded) ? encoded.left : undefined
+      const refusal = Either.isLeft(encoded) ? leftOf(encoded) : undefined
       return { item, refusal, entry: Either.getOrElse(encoded, unsendable) }
     })
     return Effect.map(run(rows.map(({ entry }) => entry)), ({ failures }) => {
@@ -97,9 +98,10 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
     if (entries.every((entry) => entry.attributes.every(({ name }) => expected.has(typeKey(name))))) {
       return Effect.succeed(entries)
     }
+    const asTheyAre = (): Effect.Effect<Entries> => Effect.succeed(entries)
     return ldap.connection.schema.pipe(
       Effect.map((schema) => entries.map(spellingAs(schema, attributes))),
-      Effect.catchTag("InvalidSchema", "NoSuchObject", "InsufficientAccessRights", () => Effect.succeed(entries))
+      Effect.catchTags({ InvalidSchema: asTheyAre, NoSuchObject: asTheyAre, InsufficientAccessRights: asTheyAre })
     )
   }
 
@@ -110,10 +112,10 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
       const values: Array<Type<M>> = []
       for (const entry of yield* asAsked(entries)) {
         const decoded = decodeEntry(model, entry)
-        if (Either.isRight(decoded)) values.push(decoded.right)
-        else if (!onInvalid) return { values, failure: decoded.left }
+        if (Either.isRight(decoded)) values.push(rightOf(decoded))
+        else if (!onInvalid) return { values, failure: leftOf(decoded) }
         else {
-          const returned = onInvalid(decoded.left)
+          const returned = onInvalid(leftOf(decoded))
           if (Effect.isEffect(returned)) yield* returned as Effect.Effect<unknown>
         }
       }

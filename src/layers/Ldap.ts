@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
+import { layerFromConfig, withLiveEnvironment } from "../compat/config.js"
 import { InvalidConfig, type InvalidDn, type InvalidFilter } from "../errors/input.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ConnectError } from "../services/errors.js"
@@ -67,15 +68,19 @@ export const layerConfig = (config: Config.Config.Wrap<Options>): Layer.Layer<Se
   const latestPassword = Effect.flatMap(whole, ({ password = Redacted.make("") }) =>
     Effect.isEffect(password) ? password : Effect.succeed(password)
   )
-  return Layer.unwrapEffect(
-    Effect.map(whole, (options) =>
-      layer(options.bindDn && options.password ? { ...options, password: latestPassword } : options)
+  return layerFromConfig(() =>
+    Layer.unwrapEffect(
+      Effect.map(withLiveEnvironment(whole), (options) =>
+        layer(options.bindDn && options.password ? { ...options, password: latestPassword } : options)
+      )
     )
   )
 }
 
 /** `layer`, with options from `LDAP_URL`, `LDAP_BASE`, `LDAP_BIND_DN`, `LDAP_PASSWORD` and their companions. */
-export const layerEnv: Layer.Layer<Services, LayerError | ConfigError> = Layer.suspend(() => layerConfig(environment()))
+export const layerEnv: Layer.Layer<Services, LayerError | ConfigError> = layerFromConfig(() =>
+  layerConfig(environment())
+)
 
 /** Provides LdapConnection alone. */
 export const layerConnection = (options: ConnectionOptions): Layer.Layer<LdapConnection, ConnectError> =>

@@ -30,25 +30,33 @@ import type { ConnectError, SendError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 import { watch } from "../watch/watch.js"
 
+const isInTransaction = (route: Route): boolean => route.transaction !== undefined
+
 const serviceOn = (home: Route): LdapConnectionService => {
-  const routed = <A, E, R>(operation: (route: Route) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-    withCurrentRoute(home, operation)
+  const routed = <A, E, R>(
+    operation: (route: Route) => Effect.Effect<A, E, R>,
+    makesDifference?: (route: Route) => boolean
+  ): Effect.Effect<A, E | InvalidConfig, R> => withCurrentRoute(home, operation, makesDifference)
 
   // These open connections of their own, so the closed pool would not stop them.
   const whileOpen = <A, E, R>(
-    operation: (route: Route) => Effect.Effect<A, E, R>
+    operation: (route: Route) => Effect.Effect<A, E, R>,
+    makesDifference?: (route: Route) => boolean
   ): Effect.Effect<A, E | SendError, R> =>
-    routed((route): Effect.Effect<A, E | SendError, R> =>
-      route.pool.closedWith ? Effect.fail(route.pool.closedWith) : operation(route)
+    routed(
+      (route): Effect.Effect<A, E | SendError, R> =>
+        route.pool.closedWith ? Effect.fail(route.pool.closedWith) : operation(route),
+      makesDifference
     )
 
   const around = <A, E, R, Failure>(
     work: Effect.Effect<A, E, R>,
-    run: (route: Route, work: (inside: Route) => Effect.Effect<A, E, R>) => Effect.Effect<A, Failure, R>
+    run: (route: Route, work: (inside: Route) => Effect.Effect<A, E, R>) => Effect.Effect<A, Failure, R>,
+    makesDifference?: (route: Route) => boolean
   ): Effect.Effect<A, Failure | SendError, R> =>
     validating<InvalidConfig>()(() =>
       Effect.isEffect(work)
-        ? whileOpen((route) => run(route, (inside) => onRoute(inside, work)))
+        ? whileOpen((route) => run(route, (inside) => onRoute(inside, work)), makesDifference)
         : refuse("effect", "expected an Effect")
     )
 
@@ -70,9 +78,9 @@ const serviceOn = (home: Route): LdapConnectionService => {
     schemaOf: (dn) => routed((route) => schemaOf(route, dn)),
     server: routed(server),
     checkPassword: (dn, password, options) => checkPassword(home, dn, password, options),
-    runAs: (credentials, work) => around(work, (route, inside) => runAs(route, credentials, inside)),
+    runAs: (credentials, work) => around(work, (route, inside) => runAs(route, credentials, inside), isInTransaction),
     transaction: (work) => around(work, transaction),
-    inTransaction: routed((route) => Effect.succeed(route.transaction !== undefined))
+    inTransaction: Effect.orDie(routed((route) => Effect.succeed(isInTransaction(route)), isInTransaction))
   }
 }
 

@@ -8,7 +8,7 @@ import { dirname, join, resolve } from "node:path"
 import { quote } from "../errors/attempt.js"
 import { InvalidConfig } from "../errors/input.js"
 import { lockFile } from "./fileLock.js"
-import { fileSystem } from "./fileSystem.js"
+import { failedWith, fileSystem, seekTo } from "../compat/platform.js"
 import { markedEncoding } from "./transcoder.js"
 
 const ownerOnly = 0o600
@@ -16,11 +16,7 @@ const byUmask = 0o666
 const noBytes = new Uint8Array()
 
 const unlessMissing = <A>(effect: Effect.Effect<A, PlatformError>): Effect.Effect<A | undefined, PlatformError> =>
-  Effect.catchIf(
-    effect,
-    (error) => error._tag === "SystemError" && error.reason === "NotFound",
-    () => Effect.succeed(undefined)
-  )
+  Effect.catchIf(effect, failedWith("NotFound"), () => Effect.succeed(undefined))
 
 /** Where a path leads, even if that is not there yet, so that a link stays a link. */
 const followLinks = (fs: FileSystem, path: string): Effect.Effect<string, PlatformError> =>
@@ -96,7 +92,7 @@ export const replaceFile = <E, R>(
   )
 
 const readAt = (file: File, offset: number, size: number): Effect.Effect<Uint8Array, PlatformError> =>
-  file.seek(offset, "start").pipe(Effect.andThen(file.readAlloc(size)), Effect.map(Option.getOrElse(() => noBytes)))
+  seekTo(file, offset).pipe(Effect.andThen(file.readAlloc(size)), Effect.map(Option.getOrElse(() => noBytes)))
 
 /** The line ends that a file lacks to end with an empty line. */
 const missingSeparator = (tail: Uint8Array): string => {
@@ -138,7 +134,7 @@ export const appendFile = <E, R>(
         return yield* Effect.fail(new InvalidConfig({ option: "append", reason }))
       }
       const lead = size === 0 ? header : missingSeparator(yield* readAt(file, Math.max(0, size - 3), 3))
-      yield* file.seek(size, "start")
+      yield* seekTo(file, size)
       // The old last record is closed before any zero byte can follow it.
       yield* (lead === "" ? Effect.void : Effect.uninterruptible(file.writeAll(Buffer.from(lead)))).pipe(
         Effect.zipRight(copyTo(fs, draft, file, size + lead.length)),

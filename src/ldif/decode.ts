@@ -1,15 +1,15 @@
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import type { HttpClient } from "@effect/platform/HttpClient"
-import * as Channel from "effect/Channel"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { expandChunks, isStream } from "../compat/streams.js"
 import type { InvalidConfig } from "../errors/input.js"
 import { InvalidLdif } from "../errors/ldif.js"
 import { validating } from "../model/validate.js"
 import { type Value, valueFromBytes } from "../model/value.js"
-import { fileSystem } from "./fileSystem.js"
+import { fileSystem } from "../compat/platform.js"
 import { allowedUrls, checkPath, decodeOptions, readFileOptions } from "./optionChecks.js"
 import type { AllowedUrls, ReadOptions } from "./options.js"
 import { asOptionFault, type Item, optionFault, Reader, Unresolved } from "./reader.js"
@@ -26,20 +26,7 @@ type Needs<Handled, Allowed> =
 
 type Records = Stream.Stream<LdifRecord, unknown, unknown>
 
-type Output<Input = unknown> = Channel.Channel<
-  Chunk.Chunk<LdifRecord>,
-  Input,
-  unknown,
-  unknown,
-  unknown,
-  unknown,
-  unknown
->
-
 const notBytes = "expected a Stream of bytes"
-
-/** An Effect is a Stream of one item. */
-export const isStream = (value: unknown): boolean => Stream.StreamTypeId in Object(value) || Effect.isEffect(value)
 
 const readSize = 2 ** 20
 
@@ -107,20 +94,12 @@ const recordsOf = <E, R>(
     )
   }
 
-  const emit = (slices: Iterator<Array<Item>>): Output =>
-    Channel.suspend(() => {
-      const next = slices.next()
-      return next.done ? Channel.void : Channel.flatMap(Stream.toChannel(inOrder(next.value)), () => emit(slices))
-    })
-  const readOn: Output<Chunk.Chunk<Uint8Array>> = Channel.readWithCause({
-    onInput: (chunks: Chunk.Chunk<Uint8Array>) =>
-      Chunk.every(chunks, (chunk) => chunk instanceof Uint8Array)
-        ? Channel.flatMap(emit(reader.read(chunks)), () => readOn)
-        : Channel.fail(optionFault(reader.file, notBytes)),
-    onFailure: Channel.failCause,
-    onDone: () => Stream.toChannel(inOrder(reader.end()))
-  })
-  return Stream.pipeThroughChannel(bytes, readOn)
+  function* onChunk(chunks: Chunk.Chunk<Uint8Array>): Iterator<Records> {
+    if (!Chunk.every(chunks, (chunk) => chunk instanceof Uint8Array))
+      yield Stream.fail(optionFault(reader.file, notBytes))
+    else for (const items of reader.read(chunks)) yield inOrder(items)
+  }
+  return expandChunks(bytes, onChunk, () => inOrder(reader.end()))
 }
 
 /** `open` runs the checks, which throw InvalidConfig, and gives the bytes with the options to read them by. */

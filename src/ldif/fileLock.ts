@@ -7,6 +7,7 @@ import type * as Scope from "effect/Scope"
 import { createHash } from "node:crypto"
 import { hostname } from "node:os"
 import { basename, dirname, join } from "node:path"
+import { failedWith } from "../compat/platform.js"
 
 /** A holder touches its lock every second, so one that is this old was left by a crash. */
 const staleMillis = 10_000
@@ -33,11 +34,6 @@ const isStale = (fs: FileSystem, lock: string): Effect.Effect<boolean, PlatformE
     return isOld || (host === hostname() && hasEnded(Number(pid)))
   })
 
-const is =
-  (reason: string) =>
-  (error: PlatformError): boolean =>
-    error._tag === "SystemError" && error.reason === reason
-
 /** Waits for the turn at a file, and keeps it until the scope closes. */
 export const lockFile = (fs: FileSystem, path: string): Effect.Effect<void, PlatformError, Scope.Scope> =>
   Effect.gen(function* () {
@@ -49,9 +45,9 @@ export const lockFile = (fs: FileSystem, path: string): Effect.Effect<void, Plat
     const take = Effect.acquireRelease(fs.writeFileString(lock, `${process.pid} ${hostname()}`, { flag: "wx" }), () =>
       Effect.ignore(fs.remove(lock))
     )
-    while (!(yield* Effect.catchIf(Effect.as(take, true), is("AlreadyExists"), () => Effect.succeed(false)))) {
+    while (!(yield* Effect.catchIf(Effect.as(take, true), failedWith("AlreadyExists"), () => Effect.succeed(false)))) {
       const wait = Effect.flatMap(isStale(fs, lock), (stale) => (stale ? fs.remove(lock) : pause(20)))
-      yield* Effect.catchIf(wait, is("NotFound"), () => Effect.void)
+      yield* Effect.catchIf(wait, failedWith("NotFound"), () => Effect.void)
     }
     const touch = Effect.suspend(() => Effect.ignore(fs.utimes(lock, new Date(), new Date())))
     yield* Effect.forkScoped(Effect.interruptible(Effect.forever(Effect.zipRight(pause(1000), touch))))

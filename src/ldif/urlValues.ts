@@ -7,7 +7,7 @@ import * as Stream from "effect/Stream"
 import { isAbsolute, relative, resolve, sep } from "node:path"
 import { fileURLToPath } from "node:url"
 import { describeCause } from "../errors/attempt.js"
-import { fileSystem } from "./fileSystem.js"
+import { fileSystem, httpFault, httpGet } from "../compat/platform.js"
 import type { AllowedUrls } from "./options.js"
 
 /** A value's bytes, or why it cannot be had. */
@@ -56,20 +56,10 @@ const parseUrl = (text: string, base?: string): URL | undefined =>
   URL.canParse(text, base) ? new URL(text, base) : undefined
 
 // The error's own message holds the whole URL, whose query may be a token.
-const requestFailed = ({ cause, reason }: { readonly cause?: unknown; readonly reason: string }): string =>
-  `the request failed (${describeCause((cause instanceof Error && cause.cause) || cause || reason)})`
-
-/** One GET that ends with the scope. `fetch` would follow a redirect anywhere, so it is told to hand it back. */
-const get = (url: URL) =>
-  Effect.gen(function* () {
-    const { HttpClient, withScope } = yield* Effect.promise(() => import("@effect/platform/HttpClient"))
-    const { RequestInit } = yield* Effect.promise(() => import("@effect/platform/FetchHttpClient"))
-    const client = withScope(yield* HttpClient)
-    const init = Option.getOrUndefined(yield* Effect.serviceOption(RequestInit))
-    return yield* client
-      .get(url)
-      .pipe(Effect.provideService(RequestInit, { ...init, redirect: "manual" }), Effect.mapError(requestFailed))
-  })
+const requestFailed = (error: Parameters<typeof httpFault>[0]): string => {
+  const fault = httpFault(error)
+  return `the request failed (${describeCause((fault instanceof Error && fault.cause) || fault)})`
+}
 
 const fromHttp = (url: URL | undefined, hosts: ReadonlyArray<string>, redirects = 0): Bytes<HttpClient> =>
   Effect.gen(function* () {
@@ -79,7 +69,7 @@ const fromHttp = (url: URL | undefined, hosts: ReadonlyArray<string>, redirects 
       )
     }
     if (url.username || url.password) return yield* Effect.fail("credentials belong in the HttpClient, not in the URL")
-    const { headers, request, status, stream } = yield* get(url)
+    const { headers, request, status, stream } = yield* Effect.mapError(httpGet(url), requestFailed)
     // The caller's client may follow redirects by itself.
     const reached = parseUrl(request.url)
     if (!reached || !isAllowed(reached, hosts)) return yield* Effect.fail(`the host that answered ${outsideHosts}`)

@@ -1,4 +1,5 @@
 import * as Either from "effect/Either"
+import { leftOf, rightOf } from "../compat/either.js"
 import { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
 import { findAttribute, isAttributeName, type Modification, typeKey } from "./attribute.js"
 import type { Change } from "./Change.js"
@@ -15,13 +16,13 @@ import { type Value, valueFault } from "./value.js"
 export const checkDn = (dn: string): InvalidDn | undefined => {
   if (typeof dn === "string" && (isPlainDn(dn) || isExtendedDn(dn))) return undefined
   const parsed = Dn.parse(dn)
-  return Either.isLeft(parsed) ? parsed.left : undefined
+  return Either.isLeft(parsed) ? leftOf(parsed) : undefined
 }
 
 export const checkRdn = (rdn: string): InvalidDn | undefined => {
   const parsed = Dn.parse(rdn)
-  if (Either.isLeft(parsed)) return parsed.left
-  if (parsed.right.rdns.length === 1) return undefined
+  if (Either.isLeft(parsed)) return leftOf(parsed)
+  if (rightOf(parsed).rdns.length === 1) return undefined
   return new InvalidDn({ input: rdn, position: splitDn(rdn)[0]?.length ?? 0, reason: "expected exactly one RDN" })
 }
 

@@ -1,6 +1,6 @@
 // Checks are plain functions with no fiber at hand, so their warnings wait here for the effect that ran them.
 import * as Effect from "effect/Effect"
-import * as FiberRef from "effect/FiberRef"
+import { currentLoggers } from "../compat/fiber.js"
 
 /** A warning for the log. */
 export interface Warning {
@@ -17,7 +17,7 @@ const mostRemembered = 1000
 const loggedTo = new WeakMap<object, Set<string>>()
 
 const log = ({ text, once }: Warning): Effect.Effect<void> =>
-  Effect.flatMap(FiberRef.get(FiberRef.currentLoggers), (loggers) => {
+  Effect.flatMap(currentLoggers, (loggers) => {
     const logged = loggedTo.get(loggers) ?? new Set<string>()
     if (logged.has(text)) return Effect.void
     if (once && logged.size < mostRemembered) loggedTo.set(loggers, logged.add(text))

@@ -1,7 +1,8 @@
 import type * as Schema from "effect/Schema"
+import { arraysOf, bigints, booleans, byteArrays, dates, numbers, strings } from "../compat/schema.js"
 import { checkDn } from "../model/checks.js"
 import { toValue } from "../model/value.js"
-import { arraysOf, bigints, booleans, byteArrays, dates, makeCodec, numbers, strings } from "./codecValue.js"
+import { makeCodec } from "./codecValue.js"
 import { readGeneralizedTime } from "./generalizedTime.js"
 
 /** Turns one value of an attribute into an `A` and back: any Effect Schema whose encoded side is text or bytes. */

@@ -1,11 +1,10 @@
 import * as Either from "effect/Either"
-import * as ParseResult from "effect/ParseResult"
 import * as Redacted from "effect/Redacted"
-import * as AST from "effect/SchemaAST"
+import type * as AST from "effect/SchemaAST"
+import { isEncodedBy, stepsOf } from "../compat/schema.js"
 import { nameKey } from "../model/attribute.js"
 import { isSecretAttribute, maskFault } from "../model/secrets.js"
 import { toWrittenValue, type Value, valueFault, valueToBytes } from "../model/value.js"
-import { fromAst } from "./codecValue.js"
 import { hasSoundFields } from "./modelCheck.js"
 import type { Field, Kind, Model } from "./modelTypes.js"
 import { formsOf, statesOf } from "./states.js"
@@ -35,27 +34,24 @@ export const attributeKey = (name: string): string =>
   name.includes(";") ? nameKey(name).replace(/;binary(?=;|$)/, "") : name.toLowerCase()
 
 const takesBytes = (ast: AST.AST): boolean => {
-  const isEncoded = ParseResult.is(fromAst(AST.encodedAST(ast)))
+  const isEncoded = isEncodedBy(ast)
   return !isEncoded("") && isEncoded(new Uint8Array())
 }
 
 const longestReason = 300
 
 export const makeConverter = (ast: AST.AST, attribute: string): Converter => {
-  const codec = fromAst<unknown>(ast)
-  const [decode, encode] = [ParseResult.decodeUnknownEither(codec), ParseResult.encodeUnknownEither(codec)]
-  const explain = (issue: ParseResult.ParseIssue): string =>
+  const { decode, encode } = stepsOf(ast)
+  const explain = (message: string): string =>
     // A codec's message quotes the value.
-    isSecretAttribute(attribute)
-      ? "its codec refuses a value"
-      : ParseResult.ArrayFormatter.formatIssueSync(issue)[0].message.slice(0, longestReason).replace(/\.$/, "")
+    isSecretAttribute(attribute) ? "its codec refuses a value" : message.slice(0, longestReason).replace(/\.$/, "")
   const wantsBytes = takesBytes(ast)
   const states = statesOf(ast)
   return {
     decode: (value) => {
       if (!wantsBytes && typeof value !== "string") return Either.left("a value is not UTF-8 text; use Codec.Bytes")
       const decoded = decode(wantsBytes ? valueToBytes(value) : (formsOf(states, value)?.[0] ?? value))
-      return decoded._tag === "Left" ? Either.left(explain(decoded.left)) : Either.right(decoded.right)
+      return Either.mapLeft(decoded, explain)
     },
     encode: (value) =>
       Either.flatMap(Either.mapLeft(encode(value), explain), (output) => {

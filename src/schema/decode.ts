@@ -1,4 +1,5 @@
 import * as Either from "effect/Either"
+import { leftOf, rightOf } from "../compat/either.js"
 import { DecodeFailed } from "../errors/schema.js"
 import { type Entry, isEntry } from "../model/Entry.js"
 import { refusalReason } from "../model/refusal.js"
@@ -51,8 +52,8 @@ export const decodeEntry = <M extends Model>(model: M, entry: Entry): Either.Eit
     const items: Array<unknown> = []
     for (const value of values) {
       const item = binding.decode(value)
-      if (item._tag === "Left") return failure(binding, item.left)
-      items.push(item.right)
+      if (Either.isLeft(item)) return failure(binding, leftOf(item))
+      items.push(rightOf(item))
     }
     if (binding.isList) result[binding.name] = items
     else if (items.length > 0) result[binding.name] = items[0]

@@ -1,5 +1,7 @@
+import { rightOf } from "../compat/either.js"
 import * as Either from "effect/Either"
 import { isRecord } from "effect/Predicate"
+import { leftOf } from "../compat/either.js"
 import type { InvalidEntry } from "../errors/input.js"
 import { type Modification, sameValues } from "../model/attribute.js"
 import { dnKey } from "../model/dnKey.js"
@@ -84,8 +86,8 @@ export const encodeEdit = (model: Model, edit: unknown): Either.Either<Entry, In
     for (const [name, given] of Object.entries(fields)) {
       if (given === undefined) continue
       const steps = stepsFor(model, target, part, name, given)
-      if (steps._tag === "Left") return Either.left(steps.left)
-      modifications.push(...steps.right)
+      if (Either.isLeft(steps)) return Either.left(leftOf(steps))
+      modifications.push(...rightOf(steps))
     }
   }
   return Either.right(new EntryValue(target.dn, [], "server", [], modifications))

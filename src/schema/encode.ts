@@ -1,5 +1,6 @@
 import * as Either from "effect/Either"
 import { isRecord } from "effect/Predicate"
+import { leftOf, rightOf } from "../compat/either.js"
 import { InvalidEntry } from "../errors/input.js"
 import { type Attribute, mergeAttributes, typeKey } from "../model/attribute.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
@@ -27,8 +28,8 @@ export const encodeField = (
   const values: Array<Value> = []
   for (const item of binding.isList ? (given as Array<unknown>) : [given]) {
     const value = binding.encode(item)
-    if (value._tag === "Left") return refuse(dn, binding.attribute, value.left)
-    values.push(value.right)
+    if (Either.isLeft(value)) return refuse(dn, binding.attribute, leftOf(value))
+    values.push(rightOf(value))
   }
   return Either.right(distinct(values))
 }
@@ -54,8 +55,8 @@ export const encodeEntry = (model: Model, input: unknown): Either.Either<Entry, 
   for (const binding of bindings.values()) {
     if (binding.readOnly) continue
     const values = encodeField(dn, binding, own(input, binding.name))
-    if (values._tag === "Left") return Either.left(values.left)
-    if (values.right.length > 0) attributes.push({ name: binding.attribute, values: values.right })
+    if (Either.isLeft(values)) return Either.left(leftOf(values))
+    if (rightOf(values).length > 0) attributes.push({ name: binding.attribute, values: rightOf(values) })
     else if (binding.isRequired) return refuse(dn, binding.attribute, noValue)
   }
   const held = mergeAttributes(attributes.filter(({ values }) => values.length > 0))

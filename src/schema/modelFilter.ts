@@ -1,5 +1,6 @@
 import * as Either from "effect/Either"
-import * as AST from "effect/SchemaAST"
+import { rightOf } from "../compat/either.js"
+import { unrefined } from "../compat/schema.js"
 import { InvalidFilter } from "../errors/input.js"
 import * as Filter from "../model/Filter.js"
 import { resolveFilter } from "../model/filter/input.js"
@@ -25,14 +26,12 @@ const originsOf = (value: Value): ReadonlyArray<unknown> => {
   return date ? [...origins, date] : origins
 }
 
-/** A bound, or a value that nobody has, need not be one that the field may hold. */
-const unrefined = (ast: AST.AST): AST.AST => (AST.isRefinement(ast) ? unrefined(ast.from) : ast)
-
 /** A value as the field's codec writes it. One that is already in the server's form passes. */
 const encodeAssertion = (binding: Binding, value: Value): Value | undefined => {
+  // A bound, or a value that nobody has, need not be one that the field may hold.
   const { decode, encode } = makeConverter(unrefined(binding.ast), binding.attribute)
   const encoded = originsOf(value).map(encode).find(Either.isRight)
-  return encoded ? encoded.right : Either.isRight(decode(value)) ? value : undefined
+  return encoded ? rightOf(encoded) : Either.isRight(decode(value)) ? value : undefined
 }
 
 const refuse = (filter: Filter.Filter, reason: string): Translated =>

@@ -4,6 +4,7 @@ import * as Either from "effect/Either"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
+import { leftOf, rightOf } from "../compat/either.js"
 import type { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
 import type { InvalidLdif } from "../errors/ldif.js"
 import * as Ldap from "../layers/Ldap.js"
@@ -53,7 +54,7 @@ const start = (options: TestDirectoryOptions): Effect.Effect<TestDirectoryServic
     const records = yield* validating<InvalidConfig>()(() => {
       if (!options) refuse("options", "expected an object with `ldif`")
       const parsed = parse(directoryKeys(options).ldif ?? refuse("ldif", "it is required, as LDIF text or bytes"))
-      return Either.isLeft(parsed) ? Effect.fail(parsed.left) : Effect.succeed(parsed.right)
+      return Either.isLeft(parsed) ? Effect.fail(leftOf(parsed)) : Effect.succeed(rightOf(parsed))
     })
     const { directory, base } = yield* validating<InvalidConfig | InvalidDn | InvalidEntry>()(() =>
       Effect.succeed(load(options, records))

@@ -2,7 +2,7 @@
 // a restart depends on is ever overwritten, and a value that was cut short counts as not written.
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
-import * as Option from "effect/Option"
+import { storedText } from "../compat/platform.js"
 import { CheckpointFailed, InvalidCookie } from "../errors/watch.js"
 import type { SearchFields } from "../protocol/requests.js"
 import type { WatchCheckpoint } from "../services/watch.js"
@@ -98,9 +98,9 @@ export const readCheckpoint = (
     const refuse = (why: string): Effect.Effect<never, InvalidCookie> =>
       Effect.fail(new InvalidCookie({ base: search.base, reason: `the checkpoint under "${key}" ${why}` }))
     const get = (name: string | number): Effect.Effect<string, CheckpointFailed | InvalidCookie> =>
-      store.get(`${key}.${name}`).pipe(
+      storedText(store, `${key}.${name}`).pipe(
         Effect.mapError((cause) => new CheckpointFailed({ key, action: "read", cause })),
-        Effect.map(Option.getOrElse(() => "")),
+        Effect.map((text) => text ?? ""),
         Effect.tap((text) => (isFromLaterRelease(text) ? refuse("is from a later release") : Effect.void))
       )
 

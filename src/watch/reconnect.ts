@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
+import { leftOf, rightOf } from "../compat/either.js"
 import { onLiveClock } from "../client/liveClock.js"
 import { rootDse } from "../client/operations/rootDse.js"
 import { pinnedRoute, type Route } from "../client/route.js"
@@ -116,7 +117,7 @@ export const keepWatching = (
         yield* retries.reset
       }
       if (Either.isLeft(outcome)) {
-        const error = outcome.left
+        const error = leftOf(outcome)
         // A large group can change between two of its ranges.
         const isTorn = error._tag === "ProtocolViolation" && progress.state.origin?.protocol === "dirsync"
         const mayPass =
@@ -126,7 +127,7 @@ export const keepWatching = (
         if (!mayPass) return yield* Effect.fail(error)
         yield* Effect.logWarning(`A watch was cut off. ${error.message}`)
         yield* Effect.orElseFail(onLiveClock(retries.next(error)), () => error)
-      } else if (outcome.right === "refused") {
+      } else if (rightOf(outcome) === "refused") {
         progress.state.serverCookie = undefined
         progress.reloadReason = "demanded"
       }

@@ -79,8 +79,8 @@ export const watch = (route: Route, given: WatchOptions): Stream.Stream<WatchEve
         const events = pending.map(({ fields, position }): WatchEvent =>
           Object.assign(new Event(position, resuming), fields)
         )
-        yield* supply.offer(Exit.succeed(Chunk.unsafeFromArray(events)))
-        yield* demand.take
+        yield* Queue.offer(supply, Exit.succeed(Chunk.unsafeFromArray(events)))
+        yield* Queue.take(demand)
         if (autoCommit) yield* resuming.commit(last)
       })
       const progress: Progress = {
@@ -89,12 +89,14 @@ export const watch = (route: Route, given: WatchOptions): Stream.Stream<WatchEve
         reloadReason: content ? "interrupted" : "initial",
         deliver
       }
-      yield* demand.take.pipe(
+      yield* Queue.take(demand).pipe(
         Effect.zipRight(keepWatching(route, options, progress)),
-        Effect.catchAllCause((cause) => supply.offer(Exit.failCause(cause))),
+        Effect.catchAllCause((cause) => Queue.offer(supply, Exit.failCause(cause))),
         Effect.interruptible,
         Effect.forkScoped
       )
-      return Stream.repeatEffectChunk(Effect.zipRight(demand.offer(), Effect.flatten(supply.take)))
+      return Stream.repeatEffectChunk(
+        Effect.zipRight(Queue.offer(demand, undefined), Effect.flatten(Queue.take(supply)))
+      )
     })
   )

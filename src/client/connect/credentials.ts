@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
+import { withLiveEnvironment } from "../../compat/config.js"
 import { InvalidConfig, InvalidDn } from "../../errors/input.js"
 import { checkDn } from "../../model/checks.js"
 import { reveal, type Secret } from "../../model/secrets.js"
@@ -65,7 +66,7 @@ export const currentPassword = (source: PasswordSource): Effect.Effect<string, I
   const unusable = (reason: string): Effect.Effect<never, InvalidConfig> =>
     Effect.fail(new InvalidConfig({ option: "password", reason }))
   return Effect.matchCauseEffect(
-    Redacted.isRedacted(source) || !Effect.isEffect(source) ? Effect.succeed(source) : source,
+    Redacted.isRedacted(source) || !Effect.isEffect(source) ? Effect.succeed(source) : withLiveEnvironment(source),
     {
       onFailure: (cause) => unusable(`the effect that gives it failed${kindOfFailure(cause)}`),
       onSuccess: (secret) => {

@@ -1,6 +1,7 @@
 // Which of several servers a new connection goes to.
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
+import { leftOf } from "../../compat/either.js"
 import { describeCause } from "../../errors/attempt.js"
 import { ConnectionFailed } from "../../errors/transport.js"
 import type { Endpoint } from "../../protocol/url.js"
@@ -58,7 +59,7 @@ export class ServerList {
         const penalise = Effect.sync(() => this.penaliseIfSlow(endpoint, startedAt))
         const outcome = yield* Effect.either(Effect.onInterrupt(open(endpoint), () => penalise))
         if (Either.isRight(outcome)) return
-        const error = outcome.left
+        const error = leftOf(outcome)
         const isUnansweredLogin = error._tag === "ConnectionFailed" && !error.transient
         if (isUnansweredLogin || !serverFaults.includes(error._tag)) return yield* Effect.fail(error)
         failures.push([endpoint, error])

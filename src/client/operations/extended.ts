@@ -75,7 +75,7 @@ export const extended = (
     return perform((caller) => new Extended(route, caller, options, fields, true))
   })
 
-type WhoAmIError = Effect.Effect.Error<LdapConnectionService["whoAmI"]>
+type WhoAmIError = LdapConnectionService["whoAmI"] extends Effect.Effect<unknown, infer E> ? E : never
 
 const askWhoAmI = (route: Route): Effect.Effect<string | undefined, WhoAmIError> =>
   Effect.map(

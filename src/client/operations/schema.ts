@@ -3,6 +3,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
+import { fromEither } from "../../compat/either.js"
 import { InvalidSchema } from "../../errors/schema.js"
 import * as Entry from "../../model/Entry.js"
 import { type DirectorySchema, fromEntry } from "../../schema/DirectorySchema.js"
@@ -26,7 +27,7 @@ export const schemaOf = (route: Route, dn: string): Read =>
       return yield* Effect.fail(new InvalidSchema({ dn, reason }))
     }
     const attributes = lists.map((list) => grammars[list].attribute)
-    return yield* fromEntry(yield* read(subschema.value, "(objectClass=subschema)", attributes))
+    return yield* fromEither(fromEntry(yield* read(subschema.value, "(objectClass=subschema)", attributes)))
   })
 
 /** The server's schema, read once. Those who ask meanwhile as the same identity share the read, and its deadline. */

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import { fromEither } from "../../compat/either.js"
 import { errorForResult } from "../../errors/byOperation.js"
 import { resultTable } from "../../errors/resultTable.js"
 import { ProtocolViolation } from "../../errors/transport.js"
@@ -20,7 +21,7 @@ const toPage = (
   { entries, controls }: Pick<SearchResult, "entries" | "controls">
 ): Effect.Effect<Page, SearchError> =>
   Effect.gen(function* () {
-    const view = Option.getOrUndefined(yield* Control.virtualListViewResult(controls))
+    const view = Option.getOrUndefined(yield* fromEither(Control.virtualListViewResult(controls)))
     if (view === undefined) {
       // OpenLDAP leaves the control out when nothing matches.
       if (entries.length === 0) return { entries, total: 0 }

@@ -1,4 +1,5 @@
 // The connections of one pool, from their opening to their close.
+import type { Registry } from "../../compat/metrics.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { SendError } from "../../services/errors.js"
 import type { Stop } from "../caller.js"
@@ -17,6 +18,7 @@ export interface ConnectionSource {
   readonly mixesServers: boolean
   /** Where the directory's other connections are. */
   readonly choice: () => ServerChoice
+  readonly metrics: Registry
 }
 
 /** The pause in growing after a failed attempt, while other connections still serve. */
@@ -71,7 +73,7 @@ export class Connections {
     const displaced = this.source.mixesServers ? [] : this.all.filter(({ endpoint }) => endpoint !== opened.endpoint)
     this.all = [...this.all, connection]
     this.opened++
-    countConnections(1)
+    countConnections(this.source.metrics, 1)
     const { lifetime = Infinity } = opened
     const expiry = lifetime < longestTimer ? setTimeout(() => this.discard([connection]), lifetime).unref() : undefined
     opened.session.onEnd = () => {
@@ -178,7 +180,7 @@ export class Connections {
 
   private remove(connection: Connection): void {
     this.all = this.all.filter((other) => other !== connection)
-    countConnections(-1)
+    countConnections(this.source.metrics, -1)
     const { closed } = connection.session
     this.closing.add(closed)
     void closed.then(() => {

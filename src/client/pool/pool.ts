@@ -55,7 +55,7 @@ export class Pool {
       connection.pagedSearch = undefined
       this.pagedAnsweredAt = Math.max(this.pagedAnsweredAt, request.answeredAt)
     }
-    countInFlight(-1)
+    countInFlight(connections.source.metrics, -1)
     const now = (connection.usedAt = performance.now())
     const isClogged = connection.load === 0 && connection.queued >= this.settings.maxInFlight
     if (connection.isRetiring || isClogged) connections.retire(connection)
@@ -123,7 +123,7 @@ export class Pool {
     if (connection.load++ >= growthLoad) this.connections.grow()
     connection.longestTimeout = Math.max(connection.longestTimeout, request.timeout)
     if (request.paging !== "none" && connection.canPage) connection.pagedSearch ??= request
-    countInFlight(1)
+    countInFlight(this.connections.source.metrics, 1)
     request.place(connection)
   }
 

@@ -1,6 +1,7 @@
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
+import { leftOf, rightOf } from "../../compat/either.js"
 import { quote } from "../../errors/attempt.js"
 import { errorForResult } from "../../errors/byOperation.js"
 import { resultTable } from "../../errors/resultTable.js"
@@ -206,8 +207,8 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
 
   private turnPage(result: Result): void {
     const control = pagingResult(result.controls)
-    if (Either.isLeft(control)) return this.end(control.left)
-    const cookie = Option.getOrUndefined(control.right)?.cookie
+    if (Either.isLeft(control)) return this.end(leftOf(control))
+    const cookie = Option.getOrUndefined(rightOf(control))?.cookie
     if (cookie === undefined && this.cookie !== undefined) {
       const reason = "a page came without its paging control, so there may be more"
       return this.end(new ProtocolViolation({ operation: "search", dn: this.fields.base, reason }))

@@ -1,0 +1,2 @@
+/** What users import this build as. */
+export const entryPoint: string = "effect-ldap"

@@ -1,0 +1,1 @@
+export const entryPoint: string = "effect-ldap/v4"

@@ -1,0 +1,45 @@
+// What plain code reads of a fiber, and how it runs effects on that fiber's behalf.
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
+import * as FiberRef from "effect/FiberRef"
+import * as LogLevel from "effect/LogLevel"
+import * as Runtime from "effect/Runtime"
+
+export type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
+
+/** A fiber's services and references at one moment. */
+export type Snapshot = Runtime.Runtime<never>
+
+export const snapshotOf = (fiber: AnyFiber): Snapshot =>
+  Runtime.make({
+    context: fiber.currentContext,
+    fiberRefs: fiber.getFiberRefs(),
+    runtimeFlags: Runtime.defaultRuntimeFlags
+  })
+
+export const logsTrace = (fiber: AnyFiber): boolean =>
+  fiber.getFiberRef(FiberRef.currentMinimumLogLevel).ordinal <= LogLevel.Trace.ordinal
+
+const defaultTracer = Effect.runSync(Effect.tracer)
+
+/** The default tracer keeps no span. */
+export const hasTracer = (fiber: AnyFiber): boolean => fiber.currentTracer !== defaultTracer
+
+/** The same object for as long as the loggers are the same. */
+export const currentLoggers: Effect.Effect<object> = FiberRef.get(FiberRef.currentLoggers)
+
+export const runNow = <A>(snapshot: Snapshot, effect: Effect.Effect<A>): A => Runtime.runSync(snapshot)(effect)
+
+export const fork = (snapshot: Snapshot, effect: Effect.Effect<void>): void => void Runtime.runFork(snapshot)(effect)
+
+/** Starts a moment later, never at once. */
+export const forkSoon = <A, E>(
+  snapshot: Snapshot,
+  effect: Effect.Effect<A, E>,
+  then: ((exit: Exit.Exit<A, E>) => void) | undefined
+): AnyFiber => {
+  const fiber = Runtime.runFork(snapshot, Effect.exit(effect), { immediate: false })
+  if (then) fiber.addObserver((exit) => then(Exit.flatten(exit)))
+  return fiber
+}

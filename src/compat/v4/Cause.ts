@@ -1,0 +1,2 @@
+export * from "effect4/Cause"
+export { findErrorOption as failureOption } from "effect4/Cause"
