@@ -7,7 +7,7 @@ import {
   type Frequency,
   type Gauge,
   type Histogram,
-  histogram,
+  histograms,
   record,
   type Registry
 } from "../compat/metrics.js"
@@ -16,12 +16,11 @@ import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import type { Endpoint } from "../protocol/url.js"
 
-export const durationHistogram = (operation?: Operation): Histogram =>
-  histogram(
-    "ldap_operation_duration_milliseconds",
-    { description: "How long LDAP operations take", start: 0.25, count: 20 },
-    operation && ["operation", operation]
-  )
+export const durationHistogram = histograms("ldap_operation_duration_milliseconds", {
+  description: "How long LDAP operations take",
+  start: 0.25,
+  count: 20
+})
 
 export const errorCounts: Frequency = Metric.frequency("ldap_errors", {
   description: "Failed LDAP operations, by error tag"
@@ -41,7 +40,8 @@ export const countConnections = (metrics: Registry, change: number): void => adj
 
 const durations: Partial<Record<Operation, Histogram>> = {}
 
-const durationOf = (operation: Operation): Histogram => (durations[operation] ??= durationHistogram(operation))
+const durationOf = (operation: Operation): Histogram =>
+  (durations[operation] ??= durationHistogram(["operation", operation]))
 
 /** What an operation is about. */
 export interface Subject extends Attempt {

@@ -13,15 +13,14 @@ export type Registry = undefined
 
 export const registryOf = (_fiber: AnyFiber): Registry => undefined
 
-/** With `count` buckets, whose bounds double from `start`. */
-export const histogram = (
+/** One for each label, with `count` buckets, whose bounds double from `start`. */
+export const histograms = (
   name: string,
-  { count, description, start }: { readonly description: string; readonly start: number; readonly count: number },
-  label?: readonly [key: string, value: string]
-): Histogram => {
+  { count, description, start }: { readonly description: string; readonly start: number; readonly count: number }
+): ((label?: readonly [key: string, value: string]) => Histogram) => {
   const key = MetricKey.histogram(name, MetricBoundaries.exponential({ start, factor: 2, count }), description)
   // From a tagged key, because `Metric.tagged` looks its metric up in the registry at every update.
-  return Metric.fromMetricKey(label ? MetricKey.tagged(key, ...label) : key)
+  return (label) => Metric.fromMetricKey(label ? MetricKey.tagged(key, ...label) : key)
 }
 
 const noLabels: ReadonlyArray<never> = []

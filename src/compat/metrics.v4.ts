@@ -18,16 +18,17 @@ export const registryOf = (fiber: AnyFiber): Registry => {
   return context
 }
 
-export const histogram = (
-  name: string,
-  { count, description, start }: { readonly description: string; readonly start: number; readonly count: number },
-  label?: readonly [key: string, value: string]
-): Histogram =>
-  Metric.histogram(name, {
-    description,
-    boundaries: Metric.exponentialBoundaries({ start, factor: 2, count }),
-    attributes: label && { [label[0]]: label[1] }
-  })
+export const histograms =
+  (
+    name: string,
+    { count, description, start }: { readonly description: string; readonly start: number; readonly count: number }
+  ): ((label?: readonly [key: string, value: string]) => Histogram) =>
+  (label) =>
+    Metric.histogram(name, {
+      description,
+      boundaries: Metric.exponentialBoundaries({ start, factor: 2, count }),
+      attributes: label && { [label[0]]: label[1] }
+    })
 
 export const record = <In>(registry: Registry, metric: Metric.Metric<In, unknown>, input: In): void =>
   metric.updateUnsafe(input, registry)

@@ -1,21 +1,14 @@
 // Joins the look-ups that fibers make in one turn of the event loop.
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as Request from "effect/Request"
-import * as RequestResolver from "effect/RequestResolver"
+import type * as Exit from "effect/Exit"
 import { Caller, type Stop } from "../client/caller.js"
 import { clients } from "../client/client.js"
 import { onRoute, withCurrentRoute } from "../client/currentRoute.js"
 import type { Route } from "../client/route.js"
-import { addTo, type Answers, answersFor, type Entries, type LookUp, type NoAnswer } from "../lookups/join.js"
+import { batchable } from "../compat/requests.js"
+import { type Answers, answersFor, type Entries, type LookUp, type NoAnswer } from "../lookups/join.js"
 import { type Value, valueKey } from "../model/value.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
-
-/** Gives undefined for a key that has to be asked singly. A resolver's fiber is not the caller's, so it has the route. */
-interface Load<Key> extends Request.Request<Entries | undefined, NoAnswer> {
-  readonly route: Route
-  readonly key: Key
-}
 
 /** The keys of one route that go together. */
 interface Batch<Key> {
@@ -52,12 +45,12 @@ export const makeLoader = <Key extends Value, E>(
   }
 
   /** A resolver is given only what one Effect batches, and a server's fibers start apart. So its calls join here. */
-  const inBatch = (route: Route, loads: ReadonlyArray<Load<Key>>): Effect.Effect<Exit.Exit<Answers, NoAnswer>> =>
+  const inBatch = (route: Route, keys: ReadonlyArray<Key>): Effect.Effect<Exit.Exit<Answers, NoAnswer>> =>
     Effect.acquireUseRelease(
       Effect.map(Caller.lasting, (caller) => {
         const batch = open.get(route) ?? start(route, caller)
         open.set(route, batch)
-        for (const { key } of loads) batch.keys.push(key)
+        for (const key of keys) batch.keys.push(key)
         batch.waiting++
         return batch
       }),
@@ -69,31 +62,14 @@ export const makeLoader = <Key extends Value, E>(
       }
     )
 
-  const resolveOn = ([route, loads]: [Route, ReadonlyArray<Load<Key>>]): Effect.Effect<void> =>
-    Effect.flatMap(inBatch(route, loads), (exit) =>
-      Effect.forEach(
-        loads,
-        (load) =>
-          Request.complete(
-            load,
-            Exit.map(exit, (answers) => answers.get(valueKey(load.key)))
-          ),
-        { discard: true }
-      )
-    )
-
-  const resolver = RequestResolver.makeBatched((loads: ReadonlyArray<Load<Key>>) => {
-    const byRoute = new Map<Route, Array<Load<Key>>>()
-    for (const load of loads) addTo(byRoute, load.route, load)
-    return byRoute.size === 1
-      ? resolveOn([loads[0].route, loads])
-      : Effect.forEach(byRoute, resolveOn, { concurrency: "unbounded", discard: true })
-  })
-
-  const makeLoad = Request.of<Load<Key>>()
+  const load = batchable(inBatch)
   return (key) =>
-    withCurrentRoute(home, (route) => Effect.request(makeLoad({ route, key }), resolver)).pipe(
-      Effect.withRequestCaching(false),
-      Effect.flatMap((entries) => (entries ? Effect.succeed(entries) : one(key)))
+    Effect.flatMap(
+      withCurrentRoute(home, (route) => load(route, key)),
+      (answers) => {
+        // A key with no answer has to be asked singly.
+        const entries = answers.get(valueKey(key))
+        return entries ? Effect.succeed(entries) : one(key)
+      }
     )
 }

@@ -1,0 +1,1 @@
+export const onEffect4: boolean = true

@@ -1,0 +1,136 @@
+// What `import … from "effect"` gives a test on Effect 4: its modules under Effect 3's names. The source's own aliases
+// are in src/compat/v4, and these are the ones that only tests need.
+import * as Effect4 from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Fiber4 from "effect/Fiber"
+import * as Layer4 from "effect/Layer"
+import * as Metric4 from "effect/Metric"
+import * as Option from "effect/Option"
+import * as Schedule4 from "effect/Schedule"
+import * as Stream4 from "effect/Stream"
+import * as ConfigProvider4 from "effect4/ConfigProvider"
+import { withSpan } from "effect4/Effect"
+import * as Logger4 from "effect4/Logger"
+import * as Random4 from "effect4/Random"
+import { MinimumLogLevel } from "effect4/References"
+
+export * as Cause from "effect/Cause"
+export * as Clock from "effect/Clock"
+export * as Config from "effect/Config"
+export * as Context from "effect/Context"
+export * as Data from "effect/Data"
+export * as Deferred from "effect/Deferred"
+export * as Duration from "effect/Duration"
+export * as Equal from "effect/Equal"
+export * as Exit from "effect/Exit"
+export { identity, pipe } from "effect/Function"
+export * as Hash from "effect/Hash"
+export * as HashSet from "effect/HashSet"
+export * as Inspectable from "effect/Inspectable"
+export * as ManagedRuntime from "effect/ManagedRuntime"
+export * as Predicate from "effect/Predicate"
+export * as Queue from "effect/Queue"
+export * as Redacted from "effect/Redacted"
+export * as Ref from "effect/Ref"
+export * as Request from "effect/Request"
+export * as RequestResolver from "effect/RequestResolver"
+export * as Scope from "effect/Scope"
+export * as Tracer from "effect/Tracer"
+export * as FastCheck from "fast-check"
+export { Schema } from "./schema.js"
+export { Either, Option }
+
+/** On Effect 3, an Either and an Option are Effects. */
+const lifted = (value: any) =>
+  Either.isResult(value) ? Effect4.fromResult(value) : Option.isOption(value) ? Effect4.fromOption(value) : value
+
+function* lifting(body: Generator<any, any, any>) {
+  for (let step = body.next(); ; step = body.next(yield lifted(step.value))) if (step.done) return step.value
+}
+
+/** Takes its subject first, or later through `pipe`. */
+const dual =
+  (run: (self: any, argument: any) => any) =>
+  (...args: Array<any>) =>
+    args.length > 1 ? run(args[0], args[1]) : (self: any) => run(self, args[0])
+
+export const Effect = {
+  ...Effect4,
+  gen: (body: () => Generator) => Effect4.gen(() => lifting(body())),
+  flatten: (self: any) => Effect4.flatMap(self, lifted),
+  flatMap: dual((self, next) => Effect4.flatMap(lifted(self), (value) => lifted(next(value)))),
+  tap: dual((self, next) =>
+    Effect4.tap(self, (value) => {
+      const result = Effect4.isEffect(next) ? next : next(value)
+      return Effect4.isEffect(result) ? result : Effect4.void
+    })
+  ),
+  flip: (self: any) => Effect4.flip(lifted(self)),
+  forkDaemon: Effect4.forkDetach,
+  once: (self: any) => Effect4.cached(Effect4.asVoid(self)),
+  repeatN: dual((self, times) => Effect4.repeat(self, { times })),
+  withConfigProvider: dual((self, provider) => Effect4.provideService(self, ConfigProvider4.ConfigProvider, provider)),
+  withRandom: dual((self, seed) => Random4.withSeed(self, seed)),
+  withSpan,
+  zipLeft: Effect4.tap
+}
+
+export const Chunk = {
+  size: (items: Array<unknown>) => items.length,
+  toArray: (items: Array<unknown>) => [...items],
+  toReadonlyArray: (items: Array<unknown>) => items,
+  unsafeLast: (items: Array<unknown>) => items.at(-1)
+}
+
+export const ConfigProvider = {
+  fromMap: (values: Map<string, string>) =>
+    ConfigProvider4.make((path) =>
+      Effect4.sync(() => {
+        const value = values.get(path.join("."))
+        return value === undefined ? undefined : ConfigProvider4.makeValue(value)
+      })
+    )
+}
+
+export const Fiber = {
+  ...Fiber4,
+  interruptFork: (fiber: Fiber4.Fiber<unknown, unknown>) => Effect4.sync(() => fiber.interruptUnsafe()),
+  poll: (fiber: Fiber4.Fiber<unknown, unknown>) => Effect4.sync(() => Option.fromNullable(fiber.pollUnsafe()))
+}
+
+export const Layer = { ...Layer4, setConfigProvider: ConfigProvider4.layer }
+
+export const Logger = {
+  ...Logger4,
+  replace: (_default: unknown, logger: Logger4.Logger<unknown, unknown>) => Logger4.layer([logger]),
+  withMinimumLogLevel: dual((self, level) => Effect4.provideService(self, MinimumLogLevel, level))
+}
+
+export const LogLevel = { Debug: "Debug", Error: "Error", None: "None", Trace: "Trace", Warning: "Warn" }
+
+export const Metric = {
+  ...Metric4,
+  tagged: (metric: any, key: string, value: string) => Metric4.withAttributes(metric, { [key]: value })
+}
+
+export const Random = {
+  ...Random4,
+  make: (seed: number) => seed,
+  nextIntBetween: (least: number, limit: number) => Random4.nextIntBetween(least, limit, { halfOpen: true })
+}
+
+export const Schedule = {
+  ...Schedule4,
+  tapInput: (self: any, note: (input: any) => any) =>
+    Schedule4.fromStep(
+      Effect4.map(Schedule4.toStep(self), (step) => (now, input) => Effect4.andThen(note(input), step(now, input)))
+    )
+}
+
+export const Stream = {
+  ...Stream4,
+  either: Stream4.result,
+  flattenIterables: Stream4.flattenIterable,
+  provideLayer: Stream4.provide,
+  repeatValue: (value: unknown) => Stream4.forever(Stream4.succeed(value))
+}
