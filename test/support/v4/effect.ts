@@ -1,5 +1,6 @@
 // What `import … from "effect"` gives a test on Effect 4: its modules under Effect 3's names. The source's own aliases
 // are in src/compat/v4, and these are the ones that only tests need.
+import * as Deferred4 from "effect/Deferred"
 import * as Effect4 from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Fiber4 from "effect/Fiber"
@@ -19,7 +20,6 @@ export * as Clock from "effect/Clock"
 export * as Config from "effect/Config"
 export * as Context from "effect/Context"
 export * as Data from "effect/Data"
-export * as Deferred from "effect/Deferred"
 export * as Duration from "effect/Duration"
 export * as Equal from "effect/Equal"
 export * as Exit from "effect/Exit"
@@ -48,6 +48,14 @@ function* lifting(body: Generator<any, any, any>) {
   for (let step = body.next(); ; step = body.next(yield lifted(step.value))) if (step.done) return step.value
 }
 
+/** So are a Fiber and a Deferred. */
+const yieldable =
+  (make: any, wait: (made: any) => Effect4.Effect<unknown, unknown>) =>
+  (...args: Array<any>) =>
+    Effect4.map(make(...args), (made: object) =>
+      Object.assign(made, { [Symbol.iterator]: () => wait(made)[Symbol.iterator]() })
+    )
+
 /** Takes its subject first, or later through `pipe`. */
 const dual =
   (run: (self: any, argument: any) => any) =>
@@ -66,6 +74,8 @@ export const Effect = {
     })
   ),
   flip: (self: any) => Effect4.flip(lifted(self)),
+  fork: yieldable(Effect4.fork, Fiber4.join),
+  forkScoped: yieldable(Effect4.forkScoped, Fiber4.join),
   forkDaemon: Effect4.forkDetach,
   once: (self: any) => Effect4.cached(Effect4.asVoid(self)),
   repeatN: dual((self, times) => Effect4.repeat(self, { times })),
@@ -91,6 +101,8 @@ export const ConfigProvider = {
       })
     )
 }
+
+export const Deferred = { ...Deferred4, make: yieldable(Deferred4.make, Deferred4.await) }
 
 export const Fiber = {
   ...Fiber4,
