@@ -59,8 +59,7 @@ const direct = (route: Route, caller: Caller, given: RequestOptions): Sender => 
       const own =
         change.controls.length === 0 ? options : { ...options, controls: controlsOf(change, options.controls) }
       const write = new Write(route, caller, own, change)
-      write.onEnd = () => done(write.error)
-      write.start()
+      write.start(() => done(write.error))
       return write
     }
   }

@@ -15,16 +15,24 @@ export const outcomeOf = <A, E extends Failure>(request: Request<A, E>): Effect.
   return options.onControls && controls ? Effect.zipRight(notify(options.onControls, controls), outcome) : outcome
 }
 
+/**
+ * Effect keeps what is given to `async` in closures that V8 allocates straight into the old generation. So this lets go
+ * of its request at the end, and a finished request can still be collected young.
+ */
+const running =
+  <A, E extends Failure>(request: Request<A, E> | undefined) =>
+  (resume: (outcome: Effect.Effect<A, E>) => void): Effect.Effect<void> => {
+    request!.start(() => {
+      const outcome = outcomeOf(request!)
+      request = undefined
+      resume(outcome)
+    })
+    return Effect.sync(() => request?.abandon())
+  }
+
 /** Runs a request to its end. Interruption abandons it. */
 export const perform = <A, E extends Failure>(make: (caller: Caller) => Request<A, E>): Effect.Effect<A, E> =>
-  Effect.withFiberRuntime((fiber) =>
-    Effect.async((resume) => {
-      const request = make(new Caller(fiber))
-      request.onEnd = () => resume(outcomeOf(request))
-      request.start()
-      return Effect.sync(() => request.abandon())
-    })
-  )
+  Effect.withFiberRuntime((fiber) => Effect.async(running(make(new Caller(fiber)))))
 
 /** Starts a request that is read while it runs. The end of the scope abandons it. */
 export const performInScope = <R extends Request<unknown, Failure>>(
@@ -34,8 +42,7 @@ export const performInScope = <R extends Request<unknown, Failure>>(
   Effect.acquireRelease(
     Effect.map(Caller.lasting, (caller) => {
       const request = make(caller)
-      request.onEnd = onEnd
-      request.start()
+      request.start(onEnd)
       return request
     }),
     (request) => Effect.sync(() => request.abandon())

@@ -44,8 +44,6 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
   value: A | undefined = undefined
   /** Those of the last result. */
   controls: ReadonlyArray<Control> | undefined = undefined
-  /** Called once, unless it is abandoned. */
-  onEnd: (() => void) | undefined = undefined
 
   protected connection: Connection | undefined = undefined
   protected outstanding: Outstanding | undefined = undefined
@@ -54,6 +52,7 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
   /** The deadline runs from here. */
   protected madeProgressAt = 0
 
+  private onEnd: (() => void) | undefined = undefined
   private pool: Pool | undefined = undefined
   private deadline: Deadline | undefined = undefined
   private observation: Observation | undefined = undefined
@@ -108,7 +107,9 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
     return route.pool
   }
 
-  start(): void {
+  /** `onEnd` is called once, unless the request is abandoned. */
+  start(onEnd: () => void): void {
+    this.onEnd = onEnd
     const { cancelWhen } = this.options
     this.observation = this.observe()
     this.madeProgressAt = this.observation?.startedAt ?? performance.now()

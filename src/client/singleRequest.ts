@@ -35,9 +35,9 @@ export abstract class SingleRequest<A, E extends Failure> extends Request<A, E> 
     return !this.isWrite
   }
 
-  override start(): void {
+  override start(onEnd: () => void): void {
     this.toWriter = this.isWrite
-    super.start()
+    super.start(onEnd)
   }
 
   protected begin(): void {

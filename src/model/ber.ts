@@ -3,53 +3,115 @@ import { asBuffer, type Value, valueFromBytes } from "./value.js"
 
 export const Tag = { boolean: 0x01, integer: 0x02, octets: 0x04, enumerated: 0x0a, sequence: 0x30, set: 0x31 } as const
 
-/**
- * ldapts's writer without its 16 MB limit. A sequence gets a four-byte length, which LDAP allows and which spares
- * moving the content once its size is known.
- */
-export class Writer extends BerWriter {
+/** Below this a loop copies text faster than a call into Node does. */
+const longestShortText = 64
+
+/** Writes BER. ldapts's writer stops at 16 MB, and calls into Node twice for each string. */
+export class Writer {
+  /** How many bytes have been written. */
+  length = 0
+  private bytes: Buffer
   private readonly openSequences: Array<number> = []
 
   constructor(size = 64) {
-    super({ size, growthFactor: 4 })
+    this.bytes = Buffer.alloc(size)
   }
 
-  override writeLength(length: number): void {
-    if (length <= 0xffffff) super.writeLength(length)
-    else this.writeWideLength(length)
+  get buffer(): Buffer {
+    return this.since(0)
   }
 
-  override startSequence(tag: number = Tag.sequence): void {
-    this.writeByte(tag)
-    this.writeWideLength(0)
-    this.openSequences.push(this.buffer.length)
+  since(start: number): Buffer {
+    return this.bytes.subarray(start, this.length)
   }
 
-  override endSequence(): void {
+  /** One byte is kept for the length. Content that needs more is moved when the sequence ends. */
+  startSequence(tag: number = Tag.sequence): void {
+    this.writeHeader(tag, 0)
+    this.openSequences.push(this.length)
+  }
+
+  endSequence(): void {
     const start = this.openSequences.pop()!
-    const written = this.buffer
-    written.writeUInt32BE(written.length - start, start - 4)
+    const length = this.length - start
+    if (length < 0x80) return void (this.bytes[start - 1] = length)
+    const width = widthOf(length)
+    this.reserve(width)
+    this.bytes.copyWithin(start + width, start, this.length)
+    this.bytes[start - 1] = 0x80 | width
+    this.bytes.writeUIntBE(length, start, width)
+    this.length += width
   }
 
-  writeHeader(tag: number, length: number): void {
-    this.writeByte(tag)
-    this.writeLength(length)
+  /** Takes 32 bits, so a number from 2^31 is written as a negative one. */
+  writeInt(value: number, tag: number = Tag.integer): void {
+    const width = 4 - ((Math.clz32(value ^ (value >> 31)) - 1) >> 3)
+    this.writeHeader(tag, width)
+    for (let shift = 8 * (width - 1); shift >= 0; shift -= 8) this.bytes[this.length++] = value >> shift
+  }
+
+  writeEnumeration(value: number): void {
+    this.writeInt(value, Tag.enumerated)
+  }
+
+  writeBoolean(value: boolean, tag: number = Tag.boolean): void {
+    this.writeInt(value ? -1 : 0, tag)
+  }
+
+  writeString(text: string, tag: number = Tag.octets): void {
+    const start = this.length
+    if (text.length <= longestShortText) {
+      this.writeHeader(tag, text.length)
+      if (this.writeAscii(text)) return
+      this.length = start
+    }
+    this.writeHeader(tag, Buffer.byteLength(text))
+    this.length += this.bytes.write(text, this.length)
   }
 
   writeValue(value: Value, tag: number = Tag.octets): void {
-    if (typeof value === "string") this.writeString(value, tag)
-    else this.writeBuffer(asBuffer(value), tag)
+    if (typeof value === "string") return this.writeString(value, tag)
+    this.writeHeader(tag, value.length)
+    this.bytes.set(value, this.length)
+    this.length += value.length
   }
 
-  private writeWideLength(length: number): void {
-    this.writeByte(0x84)
-    for (let shift = 24; shift >= 0; shift -= 8) this.writeByte((length >>> shift) & 0xff)
+  /** Makes room for the content too. */
+  private writeHeader(tag: number, length: number): void {
+    this.reserve(length + 8)
+    const { bytes } = this
+    bytes[this.length++] = tag
+    if (length < 0x80) return void (bytes[this.length++] = length)
+    const width = widthOf(length)
+    bytes[this.length++] = 0x80 | width
+    this.length = bytes.writeUIntBE(length, this.length, width)
+  }
+
+  private writeAscii(text: string): boolean {
+    const { bytes, length } = this
+    let seen = 0
+    for (let at = 0; at < text.length; at++) seen |= bytes[length + at] = text.charCodeAt(at)
+    this.length += text.length
+    return seen < 0x80
+  }
+
+  private reserve(more: number): void {
+    if (this.length + more <= this.bytes.length) return
+    const larger = Buffer.alloc(Math.max(2 * this.bytes.length, this.length + more + 1024))
+    this.bytes.copy(larger, 0, 0, this.length)
+    this.bytes = larger
   }
 }
 
-/** The size of an element whose content has this length. */
-export const encodedSize = (length: number): number =>
-  length + (length <= 0x7f ? 2 : length <= 0xff ? 3 : length <= 0xffff ? 4 : length <= 0xffffff ? 5 : 6)
+/** How many bytes a length of 128 or more takes. */
+const widthOf = (length: number): number => 4 - (Math.clz32(length) >> 3)
+
+/** The bytes of one of ldapts's filters or controls, which write themselves. */
+export const encodeLdapts = (value: { write(writer: BerWriter): void }): Buffer => {
+  const writer = new BerWriter()
+  value.write(writer)
+  return writer.buffer
+}
 
 /** The bytes of one SEQUENCE, as the value of a control or an extended operation. */
 export const encodeSequence = (writeContent: (writer: Writer) => void): Buffer => {

@@ -4,7 +4,7 @@ import type { Control as LdaptsControl } from "ldapts"
 import { InvalidConfig } from "../errors/input.js"
 import type { RawControl } from "../errors/resultError.js"
 import { storableText } from "../errors/storable.js"
-import { Reader, Tag, Writer } from "./ber.js"
+import { encodeLdapts, Reader, Tag, type Writer } from "./ber.js"
 import { type Data, DataClass } from "./data.js"
 import { optionKeys } from "./optionKeys.js"
 import type { Misnamings } from "./optionNames.js"
@@ -87,9 +87,7 @@ const toControl = (input: ControlInput): Control => {
       const { oid, critical, value } = rawKeys(input)
       return new ControlValue(oid, critical === true, value)
     }
-    const writer = new Writer()
-    input.write(writer)
-    return readControl(new Reader(writer.buffer))
+    return readControl(new Reader(encodeLdapts(input)))
   } catch (error) {
     return error instanceof InvalidConfig ? new RefusedControl(error) : noControl
   }

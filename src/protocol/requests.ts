@@ -1,23 +1,20 @@
-import { AbandonRequest, BindRequest, DeleteRequest, ExtendedRequest } from "ldapts"
 import type { RawControl } from "../errors/resultError.js"
 import type { Attribute, Modification } from "../model/attribute.js"
-import { encodedSize, Tag, Writer } from "../model/ber.js"
+import { Tag, Writer } from "../model/ber.js"
 import { writeControl } from "../model/controlValue.js"
 import { writeFilter } from "../model/filter/codec.js"
 import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import { mask, printableValues } from "../model/secrets.js"
-import { asBuffer, type Value } from "../model/value.js"
+import type { Value } from "../model/value.js"
 import { aliasModes, controlsTag, modifyOperations, Op, scopes } from "./tags.js"
 
-/**
- * One protocol operation. ldapts's request classes write it where they can carry it; the others lack byte values,
- * increment or an empty new superior, and are written here on its writer.
- */
+/** One protocol operation. */
 export interface RequestMessage {
   readonly tag: number
   /** The tag of the reply that ends it, unless it has none. */
   readonly resultTag?: number
+  /** Writes its fields, or if its tag is of a primitive type, all of it. */
   readonly write: (writer: Writer) => void
   /** For the trace log, with secrets masked. */
   readonly describe: () => string
@@ -25,35 +22,39 @@ export interface RequestMessage {
 
 /** Messages are cut from a shared slab, since allocating a buffer costs more than encoding a look-up. */
 const slabSize = 32 * 1024
-let slab: { readonly writer: Writer; readonly used: number } | undefined
+let slab: Writer | undefined
 
-export const encodeMessage = (id: number, request: RequestMessage, controls: ReadonlyArray<RawControl>): Buffer => {
-  const { writer, used } = slab ?? { writer: new Writer(slabSize), used: 0 }
+const constructed = 0x20
+
+export const encodeMessage = (id: number, message: RequestMessage, controls: ReadonlyArray<RawControl>): Buffer => {
+  const writer = slab ?? new Writer(slabSize)
+  const start = writer.length
+  const hasFields = (message.tag & constructed) !== 0
   // If writing throws, the half-written slab is not used again.
   slab = undefined
   writer.startSequence()
   writer.writeInt(id)
-  writer.startSequence(request.tag)
-  request.write(writer)
-  writer.endSequence()
+  if (hasFields) writer.startSequence(message.tag)
+  message.write(writer)
+  if (hasFields) writer.endSequence()
   if (controls.length > 0) {
     writer.startSequence(controlsTag)
     for (const control of controls) writeControl(writer, control)
     writer.endSequence()
   }
   writer.endSequence()
-  const written = writer.buffer
-  if (written.length < slabSize - 2048) slab = { writer, used: written.length }
-  return written.subarray(used)
+  if (writer.length < slabSize - 2048) slab = writer
+  return writer.since(start)
 }
-
-// The envelope carries the real id, so ldapts's request objects need none.
-const messageId = 0
 
 export const simpleBind = (dn: string, password: string): RequestMessage => ({
   tag: Op.bind,
   resultTag: Op.bindResult,
-  write: (writer) => new BindRequest({ messageId, dn, password }).writeMessage(writer),
+  write: (writer) => {
+    writer.writeInt(3)
+    writer.writeString(dn)
+    writer.writeString(password, 0x80)
+  },
   describe: () => (dn === "" ? "bind anonymously" : `bind ${JSON.stringify(dn)} ${mask}`)
 })
 
@@ -71,11 +72,15 @@ export const saslBind = (mechanism: string, credentials: Uint8Array | undefined)
   describe: () => `bind ${mechanism} ${mask}`
 })
 
-export const unbind: RequestMessage = { tag: Op.unbind, write: () => {}, describe: () => "unbind" }
+export const unbind: RequestMessage = {
+  tag: Op.unbind,
+  write: (writer) => writer.writeString("", Op.unbind),
+  describe: () => "unbind"
+}
 
 export const abandon = (abandonId: number): RequestMessage => ({
   tag: Op.abandon,
-  write: (writer) => new AbandonRequest({ messageId, abandonId }).writeMessage(writer),
+  write: (writer) => writer.writeInt(abandonId, Op.abandon),
   describe: () => `abandon ${abandonId}`
 })
 
@@ -109,14 +114,13 @@ export const search = (fields: SearchFields): RequestMessage => ({
     `search ${JSON.stringify(fields.base)} ${fields.scope} ${printFilter(fields.filter)} [${fields.attributes.join(" ")}]`
 })
 
-/** With its lengths worked out first, which is quicker than opening two sequences for each attribute. */
 export const writeAttribute = (writer: Writer, name: string, values: ReadonlyArray<Value>): void => {
-  let valuesLength = 0
-  for (const value of values) valuesLength += encodedSize(Buffer.byteLength(value))
-  writer.writeHeader(Tag.sequence, encodedSize(Buffer.byteLength(name)) + encodedSize(valuesLength))
+  writer.startSequence()
   writer.writeString(name)
-  writer.writeHeader(Tag.set, valuesLength)
+  writer.startSequence(Tag.set)
   for (const value of values) writer.writeValue(value)
+  writer.endSequence()
+  writer.endSequence()
 }
 
 const describeValues = (name: string, values: ReadonlyArray<Value>): string =>
@@ -158,7 +162,7 @@ export const modify = (dn: string, modifications: ReadonlyArray<Modification>): 
 export const remove = (dn: string): RequestMessage => ({
   tag: Op.delete,
   resultTag: Op.deleteResult,
-  write: (writer) => new DeleteRequest({ messageId, dn }).writeMessage(writer),
+  write: (writer) => writer.writeString(dn, Op.delete),
   describe: () => `delete ${JSON.stringify(dn)}`
 })
 
@@ -195,6 +199,9 @@ export const compare = (dn: string, attribute: string, value: Value): RequestMes
 export const extended = (oid: string, value?: Uint8Array): RequestMessage => ({
   tag: Op.extended,
   resultTag: Op.extendedResult,
-  write: (writer) => new ExtendedRequest({ messageId, oid, value: value ? asBuffer(value) : "" }).writeMessage(writer),
+  write: (writer) => {
+    writer.writeString(oid, 0x80)
+    if (value !== undefined) writer.writeValue(value, 0x81)
+  },
   describe: () => `extended ${oid}${value ? ` ${mask}` : ""}`
 })

@@ -19,6 +19,7 @@ export class TooLarge extends Error {}
 
 const highestId = 0x7fffffff
 const closeGraceMillis = 1000
+const gathering = { leastAtServer: 3, millis: 1 }
 
 const answers = (reply: Reply, message: RequestMessage): boolean => {
   if (reply.kind !== "result") return reply.kind === "intermediate" || message.tag === Op.search
@@ -44,6 +45,8 @@ export class Session {
   private output: { write(bytes: Buffer): unknown }
   private readonly entries = new EntryDecoder()
   private outbox: Array<{ readonly bytes: Buffer; readonly request: Outstanding | undefined }> = []
+  private isFlushDue = false
+  private gatherTimer: NodeJS.Timeout | undefined
   private issued = 0
   /** The ids of abandoned requests, and of their abandons, that the server may still have in its queue. */
   private abandonedIds: Array<number> = []
@@ -74,6 +77,11 @@ export class Session {
   /** Whether reading would not go on even for another request. */
   get isBlocked(): boolean {
     return this.paused.size > 0 && [...this.paused.values()].includes("always")
+  }
+
+  /** Whether a request that is sent now will share a write with others. */
+  get isGathering(): boolean {
+    return this.outbox.length > 0
   }
 
   /** How many messages may still wait at the server although no reply to them is awaited. */
@@ -185,13 +193,30 @@ export class Session {
     else this.socket.resume()
   }
 
-  /** The writes of one tick go out together. */
   private post(bytes: Buffer, request: Outstanding | undefined): void {
-    if (this.outbox.push({ bytes, request }) === 1) process.nextTick(this.flush)
+    if (this.outbox.push({ bytes, request }) === 1 || this.gatherTimer) this.flushSoon()
+  }
+
+  private flushSoon(): void {
+    if (this.isFlushDue) return
+    this.isFlushDue = true
+    process.nextTick(this.gather)
+  }
+
+  /**
+   * The requests of one tick go out together. A write to the socket costs more than all the rest of a look-up, so while
+   * the server still has more to work on than is waiting here, they wait a moment for others to join them.
+   */
+  private readonly gather = (): void => {
+    this.isFlushDue = false
+    const atServer = this.outstanding.size - this.outbox.length
+    if (atServer < gathering.leastAtServer || this.outbox.length >= atServer) this.flush()
+    else this.gatherTimer ??= setTimeout(this.flush, gathering.millis)
   }
 
   private readonly flush = (): void => {
     const { outbox } = this
+    if (this.gatherTimer) this.gatherTimer = void clearTimeout(this.gatherTimer)
     if (outbox.length === 0 || !this.socket.writable) return
     this.outbox = []
     const now = performance.now()
@@ -205,6 +230,7 @@ export class Session {
     this.heardAt = performance.now()
     try {
       this.framer.push(chunk)
+      if (this.gatherTimer) this.flushSoon()
       if (!this.framer.isEmpty) this.otherwiseHeardAt = this.heardAt
     } catch (cause) {
       this.end({ kind: "violation", reason: describeCause(cause) })
@@ -255,6 +281,7 @@ export class Session {
     const requests = this.outstanding.drain()
     this.paused.clear()
     this.outbox = []
+    clearTimeout(this.gatherTimer)
     this.onEnd?.()
     for (const { listener } of requests) listener.onFault(fault)
   }

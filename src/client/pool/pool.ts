@@ -15,6 +15,8 @@ const spareAfterMillis = 2000
 /** How far past `maxInFlight` abandons may take a server's queue: 96 by default, where OpenLDAP allows 100. */
 const abandonHeadroom = 1.5
 
+const costOf = ({ load, session }: Connection): number => (session.isGathering ? load - growthLoad : load)
+
 /** Gives each request a place on a connection, first come first served. */
 export class Pool {
   readonly connections: Connections
@@ -143,7 +145,7 @@ export class Pool {
         if (mayServe && !session.isBlocked) lastResort ??= connection
       } else if (session.isPaused) {
         if (!session.isBlocked) lastResort = connection
-      } else if (best === undefined || connection.load < best.load) best = connection
+      } else if (best === undefined || costOf(connection) < costOf(best)) best = connection
     }
     return best ?? (lastResort && !connections.grow() ? lastResort : undefined)
   }

@@ -51,10 +51,7 @@ const write = (writer: Writer, filter: Filter): void => {
   writer.endSequence()
 }
 
-/**
- * ldapts's filter classes take bytes only for equality, so the filter is written here, on its writer.
- * `resolveFilter` has bounded its depth.
- */
+/** `resolveFilter` has bounded its depth. */
 export const writeFilter = (writer: Writer, filter: Filter): void => write(writer, withoutEmptyGroups(filter))
 
 const readSubstring = (fields: Reader): Filter => {

@@ -3,7 +3,7 @@ import type { Filter as LdaptsFilter } from "ldapts"
 import { describeCause } from "../../errors/attempt.js"
 import { InvalidFilter } from "../../errors/input.js"
 import { isAttributeName } from "../attribute.js"
-import { Reader, Writer } from "../ber.js"
+import { encodeLdapts, Reader } from "../ber.js"
 import { garbledReason, isGarbled } from "../standIns.js"
 import { type Value, valueFault } from "../value.js"
 import { readFilter } from "./codec.js"
@@ -65,9 +65,7 @@ export const resolveFilter = (
   if (isFilter(input)) return checked(input, maxDepth)
   if (typeof input?.write !== "function") return Either.left(refuse(`<${typeof input}>`, "expected text or a Filter"))
   try {
-    const writer = new Writer()
-    input.write(writer)
-    return checked(readFilter(new Reader(writer.buffer), maxDepth), maxDepth)
+    return checked(readFilter(new Reader(encodeLdapts(input)), maxDepth), maxDepth)
   } catch (cause) {
     return Either.left(refuse("<ldapts filter>", describeCause(cause)))
   }
