@@ -6,7 +6,9 @@ import { connect, sharedSlapd } from "../support/directory.js"
 import { newcomer, outcomeOf, relayed, seen, tagsOf } from "./support.js"
 
 const slapd = sharedSlapd()
-const oneMail = { controls: [Either.getOrThrow(Control.matchedValues("(mail=a@x)"))] }
+const oneMail = { controls: [Either.getOrThrow(Control.matchedValues("(mail=a@x)", "(objectClass=*)", "(sn=*)"))] }
+
+const noMail = { attributes: ["objectClass", "sn"] }
 
 const cases: Array<[string, ExpressSearchOptions, (entry: Entry.Entry) => Entry.Entry, Array<string>]> = [
   ["one of its values", oneMail, (entry) => entry, ["a@x", "b@x"]],
@@ -16,31 +18,29 @@ const cases: Array<[string, ExpressSearchOptions, (entry: Entry.Entry) => Entry.
     (entry) => entry.pipe(Entry.remove("mail", "a@x"), Entry.add("mail", "c@x")),
     ["b@x", "c@x"]
   ],
-  ["other attributes", { attributes: ["cn"] }, Entry.add("mail", "c@x"), ["a@x", "b@x", "c@x"]],
-  [
-    "other attributes, and gains a value that it has",
-    { attributes: ["cn"] },
-    Entry.add("mail", ["B@x", "c@x"]),
-    ["a@x", "b@x", "c@x"]
-  ],
+  ["other attributes", noMail, Entry.add("mail", "c@x"), ["a@x", "b@x", "c@x"]],
+  ["other attributes, and gains a value that it has", noMail, Entry.add("mail", ["B@x", "c@x"]), ["a@x", "b@x", "c@x"]],
+  ["other attributes, and is told to replace", noMail, Entry.replace("mail", "c@x"), ["c@x"]]
+]
+
+// These could not be added, so they are no cases for upsert.
+const rewriteCases: typeof cases = [
   ["names alone", { typesOnly: true }, Entry.add("mail", "c@x"), ["a@x", "b@x", "c@x"]],
-  ["everything, and gains a value by another name", {}, Entry.add("rfc822Mailbox", "c@x"), ["a@x", "b@x", "c@x"]],
-  ["other attributes, and is told to replace", { attributes: ["cn"] }, Entry.replace("mail", "c@x"), ["c@x"]]
+  ["everything, and gains a value by another name", {}, Entry.add("rfc822Mailbox", "c@x"), ["a@x", "b@x", "c@x"]]
 ]
 
 for (const verb of ["rewrite", "upsert"] as const) {
-  it.scopedLive.each(cases)(`${verb} of an entry that was read with %s`, ([, options, edit, mail]) =>
-    Effect.gen(function* () {
-      const ldap = yield* connect(slapd)
-      const entry = newcomer({ mail: ["a@x", "b@x"] })
-      yield* ldap.addMany([entry])
-      const edited = edit((yield* ldap.search({ ...options, base: entry.dn }))[0])
-      const result = yield* ldap[verb]([edited])
-      // An add of part of an entry is refused for its missing classes, before the server looks for the entry.
-      if (verb === "upsert" && result.failures.length > 0)
-        expect((yield* seen(slapd, entry.dn)).mail).toEqual(["a@x", "b@x"])
-      else expect([tagsOf(result), (yield* seen(slapd, entry.dn)).mail.sort()]).toEqual([[], mail])
-    })
+  it.scopedLive.each(verb === "rewrite" ? [...cases, ...rewriteCases] : cases)(
+    `${verb} of an entry that was read with %s`,
+    ([, options, edit, mail]) =>
+      Effect.gen(function* () {
+        const ldap = yield* connect(slapd)
+        const entry = newcomer({ mail: ["a@x", "b@x"] })
+        yield* ldap.addMany([entry])
+        const edited = edit((yield* ldap.search({ ...options, base: entry.dn }))[0])
+        const result = yield* ldap[verb]([edited])
+        expect([tagsOf(result), (yield* seen(slapd, entry.dn)).mail.sort()]).toEqual([[], mail])
+      })
   )
 }
 
