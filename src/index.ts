@@ -20,6 +20,8 @@ export * as Model from "./schema/Model.js"
 export * as Codec from "./schema/Codec.js"
 /** Ready models of the standard classes. */
 export * as Models from "./schema/Models.js"
+/** Effect Schemas by which errors are encoded as JSON and decoded again. */
+export * as ErrorSchema from "./schema/ErrorSchema.js"
 /** Plans the changes that bring one directory in line with another. */
 export * as Sync from "./sync/Sync.js"
 /** Active Directory: groups, passwords, accounts, codecs, models and finding servers. */

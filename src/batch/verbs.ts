@@ -8,6 +8,7 @@ import * as Control from "../model/Control.js"
 import * as Entry from "../model/Entry.js"
 import { internals } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
+import { versionAttributes } from "../model/operational.js"
 import { dnOf, orRaise, requireEntry } from "../model/validate.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 import type { Target } from "../services/LdapExpress.js"
@@ -24,9 +25,6 @@ export interface Call {
 }
 
 const sending = (change: Change.Change): Job => ({ change, first: { kind: "write", change } })
-
-/** The attributes that change with every write. Timestamps do not: two writes can fall in one second. */
-const versionAttributes = ["entryCSN", "entryusn", "uSNChanged"]
 
 const unchangedAssertion = (entry: Entry.Entry): Control.Control => {
   const { original } = internals(entry)

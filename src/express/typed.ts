@@ -15,13 +15,15 @@ import { spellingAs } from "../schema/aliases.js"
 import { bindingsOf } from "../schema/binding.js"
 import { decodeEntry } from "../schema/decode.js"
 import { encodeEdit } from "../schema/edit.js"
-import { encodeEntry } from "../schema/encode.js"
+import { encodeEntry, encodeUpsert } from "../schema/encode.js"
 import { inAttributeTerms, modelFilter } from "../schema/modelFilter.js"
 import type { Model, Type } from "../schema/modelTypes.js"
 import type { BatchResult } from "../services/batch.js"
 import type { GetError, SearchError } from "../services/errors.js"
 import type { ExpressSearchOptions, LdapExpressService } from "../services/LdapExpress.js"
+import type { PageSelection } from "../services/requests.js"
 import type { TypedLdap, TypedSearchOptions } from "../services/typed.js"
+import { pageKeys, unsupportedInPages } from "../client/operations/searchPage.js"
 import { callback, withoutIndex } from "../client/requestOptions.js"
 import type { Filter } from "../model/Filter.js"
 import { optionKeys } from "../model/optionKeys.js"
@@ -37,9 +39,15 @@ type Given<M extends Model> = string | Filter | TypedSearchOptions<M> | undefine
 
 const { attributes: _attributes, extraAttributes: _extraAttributes, ...typedKeys } = expressKeys
 
-const checkKeys = optionKeys<
-  Omit<ExpressSearchOptions, "attributes" | "extraAttributes"> & { readonly onInvalid?: unknown }
->("A model's search", { ...typedKeys, onInvalid: true }, misnamings)
+type AnySearchOptions = Omit<ExpressSearchOptions, "attributes" | "extraAttributes"> & { readonly onInvalid?: unknown }
+
+const checkKeys = optionKeys<AnySearchOptions>("A model's search", { ...typedKeys, onInvalid: true }, misnamings)
+
+const checkPageKeys = optionKeys<Omit<AnySearchOptions, keyof PageSelection> & PageSelection>(
+  "A model's searchPage",
+  { ...typedKeys, ...pageKeys, onInvalid: true },
+  { ...misnamings, unsupported: unsupportedInPages }
+)
 
 /** No batch will send this. It stands in for an item that did not encode, so `stopOnError` and `onProgress` count it. */
 const unsendable = ({ dn }: InvalidEntry): Entry.Entry => Entry.make(dn, { "": "" })
@@ -146,6 +154,22 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
         })
       ),
 
+    searchPage: (given) =>
+      checked(() => {
+        const { sortBy, page, pageSize, ...options } = checkPageKeys.pick(checkPageKeys(given))
+        if (!Array.isArray(sortBy)) refuse("sortBy", "expected an array of field names")
+        const keys = sortBy.map((key: PageSelection["sortBy"][number]) =>
+          typeof key === "string"
+            ? sortAttributes([key])[0]
+            : { ...key, attribute: sortAttributes([key?.attribute])[0] }
+        )
+        return ldap.searchPage({ ...untyped(options as Given<M>), sortBy: keys, page, pageSize })
+      }).pipe(
+        Effect.flatMap(({ entries, total }) =>
+          Effect.map(decodeOrFail(entries, { onInvalid: given.onInvalid }), (values) => ({ entries: values, total }))
+        )
+      ),
+
     findOne: (options) =>
       Effect.flatMap(
         checked(() => ldap.findOne(untyped(options))),
@@ -171,10 +195,17 @@ export const makeTyped = <M extends Model>(ldap: LdapExpressService, model: M): 
         (entries) => ldap.addMany(entries, options)
       ),
 
+    upsert: (values, options) =>
+      encodedBatch(
+        values,
+        (value) => encodeUpsert(model, value),
+        (entries) => ldap.upsert(entries, options)
+      ),
+
     update: (edits, options) =>
       encodedBatch(
         edits,
-        (edit) => encodeEdit(model, edit),
+        (edit) => encodeEdit(model, edit, Boolean(options?.ifUnchanged)),
         (entries) => ldap.update(entries, options)
       )
   }

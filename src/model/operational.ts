@@ -66,3 +66,6 @@ export const userAttributes = (
     (attribute) => !isServerKept(attribute.name) || isEdited(attribute.name) || isWritable(attribute)
   )
 }
+
+/** The attributes that change with every write. Timestamps do not: two writes can fall in one second. */
+export const versionAttributes = ["entryCSN", "entryusn", "uSNChanged"]

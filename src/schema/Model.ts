@@ -7,10 +7,13 @@ import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { decodeEntry } from "./decode.js"
 import { encodeEntry } from "./encode.js"
+import type { JsonCodec } from "./jsonKit.js"
 import { modelFault } from "./modelCheck.js"
+import { type Json, jsonSchemaOf } from "./modelJson.js"
 import type { Field, FieldName, FieldOptions, Fields, Input, Kind, Model, Type } from "./modelTypes.js"
 
 export { generateSource, type SourceOptions } from "./generate.js"
+export type { Json } from "./modelJson.js"
 export type * from "./modelTypes.js"
 
 /**
@@ -77,3 +80,9 @@ export const decode: {
 /** The entry for a typed value: the model's classes and the fields that are not read-only. */
 export const encode: <M extends Model>(self: M, value: NoInfer<Input<M>>) => Either.Either<Entry, InvalidEntry> =
   encodeEntry
+
+/**
+ * An Effect Schema of a model's values, such as an HttpApi endpoint needs. They encode to plain JSON: a Date as ISO 8601,
+ * a bigint as its digits, bytes as base64, and a secret as `<redacted>`.
+ */
+export const schema: <M extends Model>(self: M) => JsonCodec<Type<M>, Json<M>> = jsonSchemaOf

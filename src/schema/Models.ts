@@ -91,3 +91,6 @@ export const GroupOfNames = make({
 
 /** An organizational unit (RFC 4519), without its password and telex-era attributes. */
 export const OrganizationalUnit = make({ objectClasses: ["organizationalUnit"], fields: { ou: someTexts, ...contact } })
+
+/** An entry's version on OpenLDAP. Merge it into a model whose updates use `ifUnchanged`. */
+export const Versioned = make({ objectClasses: [], fields: { entryCSN: optional(Codec.Text, { readOnly: true }) } })

@@ -33,7 +33,7 @@ export interface Binding extends Converter {
 export const attributeKey = (name: string): string =>
   name.includes(";") ? nameKey(name).replace(/;binary(?=;|$)/, "") : name.toLowerCase()
 
-const takesBytes = (ast: AST.AST): boolean => {
+export const takesBytes = (ast: AST.AST): boolean => {
   const isEncoded = isEncodedBy(ast)
   return !isEncoded("") && isEncoded(new Uint8Array())
 }

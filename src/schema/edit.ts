@@ -3,9 +3,10 @@ import * as Either from "effect/Either"
 import { isRecord } from "effect/Predicate"
 import { leftOf } from "../compat/either.js"
 import type { InvalidEntry } from "../errors/input.js"
-import { type Modification, sameValues } from "../model/attribute.js"
+import { type Attribute, type Modification, sameName, sameValues } from "../model/attribute.js"
 import { dnKey } from "../model/dnKey.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
+import { versionAttributes } from "../model/operational.js"
 import { refusalReason, shown } from "../model/refusal.js"
 import { type Value, without } from "../model/value.js"
 import { type Binding, bindingsOf } from "./binding.js"
@@ -69,8 +70,23 @@ const stepsFor = (model: Model, target: Target, part: keyof typeof parts, name: 
   return binding ? parts[part](target, binding, given) : refuse(target.dn, name, noField)
 }
 
-/** An Entry that holds a typed edit as its own edits and nothing else, for `update`. */
-export const encodeEdit = (model: Model, edit: unknown): Either.Either<Entry, InvalidEntry> => {
+/** The version that the target had when it was read, as the attribute that holds it. */
+const versionOf = (model: Model, { before, dn }: Target): Either.Either<Attribute, InvalidEntry> => {
+  const fields = [...bindingsOf(model).values()].filter(({ attribute }) =>
+    versionAttributes.some((name) => sameName(name, attribute))
+  )
+  if (fields.length === 0) {
+    return refuse(dn, undefined, "`ifUnchanged` needs a field for its version; merge `Models.Versioned` into the model")
+  }
+  for (const binding of fields) {
+    const values = Either.getOrElse(encodeField(dn, binding, own(before, binding.name)), () => [])
+    if (values.length > 0) return Either.right({ name: binding.attribute, values })
+  }
+  return refuse(dn, undefined, `\`ifUnchanged\` needs a \`target\` that was read, with its \`${fields[0].name}\``)
+}
+
+/** An Entry that holds a typed edit as its own edits, for `update`, and nothing else but its version if that is asked for. */
+export const encodeEdit = (model: Model, edit: unknown, withVersion: boolean): Either.Either<Entry, InvalidEntry> => {
   const target = isRecord(edit) ? targetOf(edit.target) : undefined
   if (!isRecord(edit) || target === undefined) {
     return refuse("", undefined, "an edit needs a `target`, which is a DN or a value that was read")
@@ -90,5 +106,6 @@ export const encodeEdit = (model: Model, edit: unknown): Either.Either<Entry, In
       modifications.push(...rightOf(steps))
     }
   }
-  return Either.right(new EntryValue(target.dn, [], "server", [], modifications))
+  const toEntry = (...read: Array<Attribute>): Entry => new EntryValue(target.dn, read, "server", read, modifications)
+  return withVersion ? Either.map(versionOf(model, target), toEntry) : Either.right(toEntry())
 }

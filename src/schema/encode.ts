@@ -2,7 +2,7 @@ import * as Either from "effect/Either"
 import { isRecord } from "effect/Predicate"
 import { leftOf, rightOf } from "../compat/either.js"
 import { InvalidEntry } from "../errors/input.js"
-import { type Attribute, mergeAttributes, typeKey } from "../model/attribute.js"
+import { type Attribute, findAttribute, mergeAttributes, type Modification, typeKey } from "../model/attribute.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import { refusalReason } from "../model/refusal.js"
 import { distinct, type Value, valueKey } from "../model/value.js"
@@ -62,3 +62,21 @@ export const encodeEntry = (model: Model, input: unknown): Either.Either<Entry, 
   const held = mergeAttributes(attributes.filter(({ values }) => values.length > 0))
   return Either.right(new EntryValue(dn, held.map(distinctAttribute), "code"))
 }
+
+/**
+ * The entry for `upsert`. If it exists, the fields that the value names are replaced and the model's classes are added,
+ * since a model does not know the entry's other classes.
+ */
+export const encodeUpsert = (model: Model, input: unknown): Either.Either<Entry, InvalidEntry> =>
+  Either.map(encodeEntry(model, input), ({ dn, attributes }) => {
+    const cleared = [...bindingsOf(model).values()]
+      .filter(({ name, readOnly }) => !readOnly && own(input as Record<string, unknown>, name) !== undefined)
+      .filter(({ attribute }) => !findAttribute(attributes, attribute))
+      .map(({ attribute }) => ({ name: attribute, values: [] }))
+    const edits = [...attributes, ...cleared].map(({ name, values }): Modification => ({
+      operation: typeKey(name) === "objectclass" ? "add" : "replace",
+      attribute: name,
+      values
+    }))
+    return new EntryValue(dn, attributes, "server", [], edits)
+  })

@@ -70,6 +70,11 @@ export type Input<M extends Model> = Simplify<
   } & { readonly [Name in Names<M["fields"], "optional" | "many", false>]?: Given<M["fields"][Name]> | undefined }
 >
 
+/** What `upsert` takes: an Input in which `null` clears an optional field. */
+export type UpsertInput<M extends Model> = {
+  readonly [Name in keyof Input<M>]: Input<M>[Name] | (Name extends Names<M["fields"], "optional"> ? null : never)
+}
+
 type Lists<F extends Fields> = { readonly [Name in Names<F, ListKind, false>]?: Given<F[Name]> | undefined }
 
 /** A change to one entry. Fields that it does not name, or gives as `undefined`, stay as they are. */

@@ -4,8 +4,8 @@ import type * as Stream from "effect/Stream"
 import type { DecodeFailed } from "../errors/schema.js"
 import type { Filter } from "../model/Filter.js"
 import type { ValueInput } from "../model/value.js"
-import type { Edit, FieldName, Input, Model, Type } from "../schema/modelTypes.js"
-import type { BatchOptions, BatchResult } from "./batch.js"
+import type { Edit, FieldName, Input, Model, Type, UpsertInput } from "../schema/modelTypes.js"
+import type { BatchOptions, BatchResult, UpdateOptions } from "./batch.js"
 import type * as Errors from "./errors.js"
 import type { SearchOptions } from "./requests.js"
 
@@ -35,6 +35,27 @@ export type TypedGetOptions = Pick<SearchOptions, "derefAliases" | "consistent" 
 export type TypedFindManyOptions<M extends Model> = TypedGetOptions &
   Pick<TypedSearchOptions<M>, "base" | "scope" | "filter" | "sortBy" | "timeLimit" | "onReference" | "onInvalid">
 
+/** The options of a typed `searchPage`. */
+export interface TypedPageOptions<M extends Model> extends Omit<
+  TypedSearchOptions<M>,
+  "sizeLimit" | "sortBy" | "pageSize"
+> {
+  /** The fields that the server sorts by. OpenLDAP needs a `rule`, such as `caseIgnoreOrderingMatch`, for names. */
+  readonly sortBy: ReadonlyArray<
+    FieldName<M> | { readonly attribute: FieldName<M>; readonly rule?: string; readonly reverse?: boolean }
+  >
+  /** Counted from 1. */
+  readonly page: number
+  readonly pageSize: number
+}
+
+/** One page of a sorted list of values. A page past the end has none. */
+export interface TypedPage<M extends Model> {
+  readonly entries: ReadonlyArray<Type<M>>
+  /** The number of entries in the whole list, as the server estimates it. */
+  readonly total: number
+}
+
 /** The daily verbs for the entries of one model. To delete or rename one, give its `dn` to LdapExpress. */
 export interface TypedLdap<M extends Model> {
   /** All the model's entries that match. Bare text is a `query`. */
@@ -45,6 +66,8 @@ export interface TypedLdap<M extends Model> {
   readonly searchStream: (
     options?: string | Filter<FieldName<M>> | TypedSearchOptions<M>
   ) => Stream.Stream<Type<M>, Errors.SearchError | DecodeFailed>
+  /** One page of a list that the server sorts. */
+  readonly searchPage: (options: TypedPageOptions<M>) => Effect.Effect<TypedPage<M>, Errors.SearchError | DecodeFailed>
   /** The one value that matches, if any. Two matches fail with `TooManyResults`. */
   readonly findOne: (
     options: string | Filter<FieldName<M>> | TypedFindOptions<M>
@@ -79,9 +102,17 @@ export interface TypedLdap<M extends Model> {
     values: Iterable<Input<M>>,
     options?: BatchOptions
   ) => Effect.Effect<BatchResult<Input<M>, Errors.ItemError<Errors.AddError>>>
-  /** Makes each edit with one modify, which touches only the fields that the edit names. */
+  /** Creates each entry, or if it exists replaces the fields that the value names and adds the model's classes. */
+  readonly upsert: (
+    values: Iterable<UpsertInput<M>>,
+    options?: BatchOptions
+  ) => Effect.Effect<BatchResult<UpsertInput<M>, Errors.ItemError<Errors.AddError | Errors.ModifyError>>>
+  /**
+   * Makes each edit with one modify, which touches only the fields that the edit names. For `ifUnchanged` the model
+   * needs a field for the entry's version, as `Models.Versioned` has.
+   */
   readonly update: (
     edits: Iterable<Edit<M>>,
-    options?: BatchOptions
+    options?: UpdateOptions
   ) => Effect.Effect<BatchResult<Edit<M>, Errors.ItemError<Errors.ModifyError>>>
 }

@@ -139,3 +139,88 @@ describe("update", () => {
     })
   )
 })
+
+describe("upsert", () => {
+  it.scopedLive("creates, or replaces the named fields and leaves the entry's other classes and attributes", () =>
+    Effect.gen(function* () {
+      const { people, target } = yield* added("up", {
+        mail: ["a@b.c"],
+        title: ["Clerk"],
+        displayName: "U",
+        l: ["Oslo"]
+      })
+      yield* meanwhile(target.dn, "add: objectClass\nobjectClass: uidObject\n-\nadd: uid\nuid: up")
+      const values = [
+        { ...person("up"), sn: ["Y"], mail: [], displayName: null, l: undefined },
+        { ...person("new"), mail: [] }
+      ]
+      const unfit = { ...person("unfit"), sn: [] }
+      const { failures, successes } = yield* people.upsert([...values, unfit])
+      expect(successes).toEqual(values)
+      expect(failures).toMatchObject([{ item: unfit, error: { _tag: "InvalidEntry" } }])
+      expect(yield* witness(target.dn)).toEqual({
+        objectclass: ["inetOrgPerson", "uidObject"],
+        cn: ["up"],
+        sn: ["Y"],
+        uid: ["up"],
+        title: ["Clerk"],
+        l: ["Oslo"]
+      })
+      expect(yield* witness(dnOf("new"))).toEqual({ objectclass: ["inetOrgPerson"], cn: ["new"], sn: ["X"] })
+    })
+  )
+
+  it.scopedLive("gives an entry the model's class that it lacks, also in a transaction", () =>
+    Effect.gen(function* () {
+      const { target } = yield* added("unix")
+      const ldap = yield* connect(slapd)
+      const account = { ...person("unix"), uid: ["unix"], uidNumber: 1, gidNumber: 1, homeDirectory: "/" }
+      const upsert = ldap.model(Model.merge(Models.InetOrgPerson, Models.PosixAccount)).upsert([account])
+      expect((yield* ldap.connection.transaction(upsert)).failures).toEqual([])
+      expect(yield* witness(target.dn)).toMatchObject({ objectclass: ["inetOrgPerson", "posixAccount"] })
+      expect((yield* upsert).failures).toEqual([])
+    })
+  )
+})
+
+describe("ifUnchanged", () => {
+  it.scopedLive("writes only over the version that was read, and says what it lacks", () =>
+    Effect.gen(function* () {
+      const plain = yield* added("versioned")
+      const people = (yield* connect(slapd)).model(Model.merge(Person, Models.Versioned))
+      const target = Option.getOrThrow(yield* people.get(plain.target.dn))
+      const retitle = (title: string, of: typeof target | string = target, by: typeof people = people) =>
+        Effect.map(
+          by.update([{ target: of, set: { title: [title] } }], { ifUnchanged: true }),
+          ({ failures }) => failures[0]?.error
+        )
+      expect(yield* retitle("First")).toBeUndefined()
+      expect(yield* retitle("Second")).toMatchObject({ _tag: "AssertionFailed" })
+      expect((yield* retitle("Third", target.dn)).message).toContain("a `target` that was read")
+      expect((yield* retitle("Fourth", plain.target, plain.people as never)).message).toContain("Models.Versioned")
+      expect(yield* witness(target.dn)).toMatchObject({ title: ["First"] })
+    })
+  )
+})
+
+describe("searchPage", () => {
+  it.scopedLive("gives a page of values, sorted by fields", () =>
+    Effect.gen(function* () {
+      const fields = { cn: Model.many(Codec.Text), id: Model.required(Codec.Integer, { attribute: "gidNumber" }) }
+      const groups = (yield* connect(slapd)).model(Model.make({ objectClasses: ["posixGroup"], fields }))
+      yield* groups.addMany([1030, 900, 1010, 1020, 1000].map((id) => ({ dn: dnOf(`g${id}`), cn: [`g${id}`], id })))
+      const options = { filter: "(gidNumber>=900)", sortBy: ["id"], page: 1, pageSize: 2 } as const
+      expect(yield* groups.searchPage(options)).toMatchObject({ entries: [{ id: 900 }, { id: 1000 }], total: 5 })
+      const last = yield* groups.searchPage({ ...options, sortBy: [{ attribute: "id", reverse: true }], page: 3 })
+      expect(last).toEqual({ entries: [{ dn: dnOf("g900"), cn: ["g900"], id: 900 }], total: 5 })
+      for (const bad of [
+        null,
+        { ...options, sortBy: ["gidNumber"] },
+        { ...options, sortBy: [null] },
+        { ...options, offset: 2 }
+      ]) {
+        expect(yield* Effect.flip(groups.searchPage(bad as never))).toMatchObject({ _tag: "InvalidConfig" })
+      }
+    })
+  )
+})
