@@ -92,7 +92,7 @@ describe("a typed search", () => {
       expect(yield* tagFor({ filter: Filter.not(undefined as never) })).toBe("InvalidFilter")
       expect(yield* tagFor({ filter: "(a=b))(c=d" })).toBe("InvalidFilter")
       expect(yield* tagFor({ sortBy: ["uid"] })).toBe("InvalidConfig")
-      expect(yield* tagFor(Filter.present("id"))).toBe("InvalidConfig")
+      expect(yield* tagFor(Filter.present("uid"))).toBe("InvalidFilter")
       expect((yield* Effect.flip(accounts.get(undefined as never)))._tag).toMatch(/^Invalid/)
     })
   )
