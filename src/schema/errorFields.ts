@@ -1,6 +1,7 @@
 // Which fields of each error travel as JSON. One that is not listed stays behind, so a new field cannot leak.
 import type { YieldableError } from "effect/Cause"
 import { DiscoveryFailed, PasswordRejected } from "../errors/activeDirectory.js"
+import { InvalidCsv } from "../errors/csv.js"
 import { InvalidConfig, InvalidDn, InvalidEntry, InvalidFilter } from "../errors/input.js"
 import { InvalidLdif } from "../errors/ldif.js"
 import * as results from "../errors/results.js"
@@ -23,6 +24,7 @@ export const errorClasses = {
   DuplicateKey,
   InvalidConfig,
   InvalidCookie,
+  InvalidCsv,
   InvalidDn,
   InvalidEntry,
   InvalidFilter,
@@ -82,6 +84,7 @@ const fields: { readonly [T in Exclude<Tag, keyof typeof results> | "InvalidCred
   InvalidConfig: { option: "text", reason: "text" },
   InvalidCookie: watching,
   InvalidCredentials: { ...result, reason: refusalReasons },
+  InvalidCsv: { file: "optionalText", line: "number", reason: "text" },
   InvalidDn: inText,
   InvalidEntry: { dn: "text", attribute: "optionalText", reason: "text" },
   InvalidFilter: inText,
