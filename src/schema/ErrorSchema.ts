@@ -1,10 +1,10 @@
+import type * as Schema from "effect/Schema"
+import * as Kit from "../compat/json.js"
 import * as Data from "../errors/data.js"
 import type { RawControl } from "../errors/resultError.js"
 import { ControlValue } from "../model/controlValue.js"
 import { shown } from "../model/refusal.js"
 import { errorClasses, fieldsOf, type FieldType, type LdapError } from "./errorFields.js"
-import * as Kit from "./jsonKit.js"
-import type { JsonCodec } from "./jsonKit.js"
 
 export type { LdapError }
 
@@ -115,7 +115,7 @@ const shapeOf = (tags: ReadonlyArray<Tag>): Kit.Node =>
  */
 export const of = <const T extends Tag>(
   ...tags: readonly [T, ...Array<T>]
-): JsonCodec<Extract<LdapError, { readonly _tag: T }>, Json<T>> => {
+): Schema.Schema<Extract<LdapError, { readonly _tag: T }>, Json<T>> => {
   if (tags.length === 0 || !tags.every(isTag)) {
     return Kit.toCodec(Kit.refusing("`ErrorSchema.of` takes the tags of this package's errors, and at least one"))
   }
@@ -132,4 +132,4 @@ export const of = <const T extends Tag>(
 }
 
 /** The Schema for every error of this package. */
-export const all = (): JsonCodec<LdapError, Json> => of(...(everyTag() as [Tag, ...Array<Tag>]))
+export const all = (): Schema.Schema<LdapError, Json> => of(...(everyTag() as [Tag, ...Array<Tag>]))

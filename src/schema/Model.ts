@@ -7,7 +7,6 @@ import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { decodeEntry } from "./decode.js"
 import { encodeEntry } from "./encode.js"
-import type { JsonCodec } from "./jsonKit.js"
 import { modelFault } from "./modelCheck.js"
 import { type Json, jsonSchemaOf } from "./modelJson.js"
 import type { Field, FieldName, FieldOptions, Fields, Input, Kind, Model, Type } from "./modelTypes.js"
@@ -85,4 +84,4 @@ export const encode: <M extends Model>(self: M, value: NoInfer<Input<M>>) => Eit
  * An Effect Schema of a model's values, such as an HttpApi endpoint needs. They encode to plain JSON: a Date as ISO 8601,
  * a bigint as its digits, bytes as base64, and a secret as `<redacted>`.
  */
-export const schema: <M extends Model>(self: M) => JsonCodec<Type<M>, Json<M>> = jsonSchemaOf
+export const schema: <M extends Model>(self: M) => Schema.Schema<Type<M>, Json<M>> = jsonSchemaOf

@@ -1,13 +1,13 @@
 // The Schema of a model's values, whose encoded side is plain JSON with no secret in it.
 import * as Either from "effect/Either"
 import * as Redacted from "effect/Redacted"
+import type * as Schema from "effect/Schema"
 import type { Simplify } from "effect/Types"
+import * as Kit from "../compat/json.js"
 import { refusalReason } from "../model/refusal.js"
 import { isSecretAttribute, mask } from "../model/secrets.js"
 import { valueToBytes } from "../model/value.js"
 import { type Binding, bindingsOf, takesBytes } from "./binding.js"
-import * as Kit from "./jsonKit.js"
-import type { JsonCodec } from "./jsonKit.js"
 import { modelFault } from "./modelCheck.js"
 import type { Model, Type } from "./modelTypes.js"
 
@@ -106,7 +106,7 @@ const itemOf = (binding: Binding): Kit.Node => {
   return members.every((member) => member !== undefined) ? Kit.union(members) : directoryForm(binding)
 }
 
-export const jsonSchemaOf = <M extends Model>(model: M): JsonCodec<Type<M>, Json<M>> => {
+export const jsonSchemaOf = <M extends Model>(model: M): Schema.Schema<Type<M>, Json<M>> => {
   const fault = modelFault(model)
   if (fault) return Kit.toCodec(Kit.refusing(refusalReason(fault)))
   const fields = [...bindingsOf(model).values()].map((binding) => {

@@ -3,15 +3,12 @@ import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
 import * as AST from "effect/SchemaAST"
-import { fromAst } from "./codecValue.js"
-
-/** An Effect Schema of an `A` whose encoded side, `J`, is plain JSON. */
-export type JsonCodec<A, J> = Schema.Schema<A, J>
+import { fromAst } from "./schema.js"
 
 /** A part of a Schema. */
 export type Node = AST.AST
 
-export const toCodec = <A, J>(node: Node): JsonCodec<A, J> => fromAst(node)
+export const toCodec = <A, J>(node: Node): Schema.Schema<A, J> => fromAst(node)
 
 export const text: Node = AST.stringKeyword
 export const number: Node = AST.numberKeyword
