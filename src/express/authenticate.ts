@@ -40,6 +40,8 @@ const nameless = (error: AuthenticateError): AuthenticateError => {
   return error._tag === "InappropriateAuthentication" || error._tag === "InvalidDNSyntax" ? rejection() : error
 }
 
+const isHangUp = ({ _tag }: SearchError): boolean => _tag === "ConnectionLost" || _tag === "ConnectionFailed"
+
 /** Far above any real one, and far below the request on which a server hangs up. */
 const longest = { login: 2048, password: 32_768 }
 
@@ -87,8 +89,11 @@ export const makeAuthenticate = (
     )
   }
 
-  const read = (dn: string): Effect.Effect<ReadonlyArray<Entry>, SearchError> =>
-    visible(findUser(Filter.present("objectClass"), { base: dn, scope: "base" }))
+  const read = (dn: string): Effect.Effect<ReadonlyArray<Entry>, SearchError> => {
+    // It is a template's, which is well formed, or the server's own answer.
+    client?.home.directory.serverDns.note(dn)
+    return visible(findUser(Filter.present("objectClass"), { base: dn, scope: "base" }))
+  }
 
   /** A user who may not read their own entry has still proved who they are, unless a filter had to be met. */
   const unread = (dn: string): Login =>
@@ -100,7 +105,8 @@ export const makeAuthenticate = (
       if (told === "") return yield* rejected
       const [entry] = yield* read(dnIn(told) ?? bindDn)
       if (entry || loginFilter !== undefined) return entry ?? (yield* rejected)
-      const dn = dnIn(told ?? (yield* whoHasBound(true)))
+      // GLAuth hangs up after it has refused the read.
+      const dn = dnIn(told ?? (yield* Effect.catchIf(whoHasBound(true), isHangUp, () => Effect.succeed(undefined))))
       // As it was typed, one account could pass for several people. Only one spelling of a login is its folded form.
       if (dn !== undefined || login === foldText(login)) return yield* unread(dn ?? bindDn)
       const reason =

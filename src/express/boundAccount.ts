@@ -1,5 +1,6 @@
 // Which entry is the account that a login by template has just bound as. These run as that user.
 import * as Effect from "effect/Effect"
+import { InvalidConfig } from "../errors/input.js"
 import { checkDn } from "../model/checks.js"
 import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
@@ -17,10 +18,10 @@ export const visible = <E extends { readonly _tag: string }>(
     error._tag === "NoSuchObject" || error._tag === "InsufficientAccessRights" ? Effect.succeed([]) : Effect.fail(error)
   )
 
-/** The DN in an answer to "who am I" (RFC 4532). Some servers leave out the `dn:`. */
+/** The DN in an answer to "who am I" (RFC 4532). Some servers leave out the `dn:`, or put any bind name after it. */
 export const dnIn = (authorizationId: string | undefined): string | undefined => {
   const dn = authorizationId?.replace(/^dn:\s*/i, "")
-  return dn && (dn !== authorizationId || (dn.includes("=") && checkDn(dn) === undefined)) ? dn : undefined
+  return dn?.includes("=") && (dn !== authorizationId || checkDn(dn) === undefined) ? dn : undefined
 }
 
 /** The attributes that may hold a name, in the order in which a server tries them. */
@@ -50,6 +51,12 @@ const namingContextOf = (base: string, rootDse: Entry.Entry | undefined): string
       .sort((a, b) => b.length - a.length)[0]) ||
   (/(?:^|,)\s*(dc=[^,\\]+(?:,\s*dc=[^,\\]+)*)$/i.exec(base)?.[1] ?? base)
 
+const mayNotSearch = Effect.failSync(() => {
+  const reason =
+    "the password is right, but the user may not search `base` for their entry; allow that, or log in by search with a `bindDn`"
+  return new InvalidConfig({ option: "loginTemplate", reason })
+})
+
 /**
  * The DN of the account that bound as `user@domain` or `DOMAIN\user`, where the server has not given it. One name can
  * fit several accounts, so the server's word decides where there is one. Undefined if there is no telling.
@@ -61,10 +68,10 @@ export const findAccount = (
   authorizationId: string | undefined
 ): Effect.Effect<string | undefined, SearchError> =>
   Effect.gen(function* () {
-    const find = (options: SearchOptions) => visible(Effect.map(connection.search(options), ({ entries }) => entries))
+    const search = (options: SearchOptions) => Effect.map(connection.search(options), ({ entries }) => entries)
     const serversName = /^u:(.+)$/is.exec(authorizationId ?? "")?.[1]
     const name = serversName ?? bindName
-    const [rootDse] = yield* find({ base: "", scope: "base", attributes: ["tokenGroups", "namingContexts"] }).pipe(
+    const [rootDse] = yield* search({ base: "", scope: "base", attributes: ["tokenGroups", "namingContexts"] }).pipe(
       Effect.catchAll((error) => ("code" in error ? Effect.succeed([]) : Effect.fail(error)))
     )
     // Active Directory lists the SIDs of the session here, the account's own among them.
@@ -74,8 +81,12 @@ export const findAccount = (
     )
     const attributes = ["objectSid", "userPrincipalName", "msDS-PrincipalName"]
     const top = sids.length > 0 ? base : namingContextOf(base, rootDse)
-    let candidates = yield* find({ base: top, filter, attributes })
-    if (candidates.length === 0 && top !== base) candidates = yield* find({ base, filter, attributes })
+    let candidates = top === base ? [] : yield* visible(search({ base: top, filter, attributes }))
+    if (candidates.length === 0) {
+      candidates = yield* visible(
+        Effect.catchTag(search({ base, filter, attributes }), "InsufficientAccessRights", () => mayNotSearch)
+      )
+    }
 
     const isOwn = (entry: Entry.Entry): boolean => {
       if (sids.length > 0)

@@ -6,9 +6,11 @@ import { searchMatches, searchOperators } from "../express/config.js"
 const list = (name: string): Config.Config<ReadonlyArray<string>> =>
   Config.map(Config.string(name), (text) => text.split(/[\s,]+/).filter((item) => item !== ""))
 
-/** A comma within a DN in a URL does not end the URL. */
-const urls = (name: string): Config.Config<ReadonlyArray<string>> =>
-  Config.map(Config.string(name), (text) => text.split(/\s+|,(?![^,/]*=)/).filter((item) => item !== ""))
+/** Commas and blanks separate URLs, but within a path only before another scheme. */
+const splitUrls = (text: string): ReadonlyArray<string> =>
+  text.split(/[\s,]+(?=ldap[si]?:\/\/)/i).flatMap((part) => part.match(/[^\s,]*[^\s,/:]\/[^\s,].*|[^\s,]+/gs) ?? [])
+
+const urls = (name: string): Config.Config<ReadonlyArray<string>> => Config.map(Config.string(name), splitUrls)
 
 const optional = <A>(config: Config.Config<A>): Config.Config<A | undefined> => Config.withDefault(config, undefined)
 

@@ -1,5 +1,8 @@
 // What to try next, for each way in which connecting can fail.
-import { ConnectionFailed, ProtocolViolation, TlsFailed } from "../../errors/transport.js"
+import type { PeerCertificate } from "node:tls"
+import { meaningOf } from "../../errors/resultTable.js"
+import { ConnectionFailed, ConnectionLost, ProtocolViolation, TlsFailed } from "../../errors/transport.js"
+import { Oid } from "../../model/oids.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { Credentials } from "../../services/connectionOptions.js"
 import type { ConnectError } from "../../services/errors.js"
@@ -18,8 +21,20 @@ const byCode: ReadonlyArray<readonly [RegExp, string]> = [
 
 /** A clause to end a reason with, or nothing. */
 export const adviceFor = (cause: unknown): string => {
-  const advice = byCode.find(([pattern]) => pattern.test((cause as NodeJS.ErrnoException)?.code ?? ""))?.[1]
-  return advice ? `; ${advice}` : ""
+  const { code = "", cert } = (cause ?? {}) as { readonly code?: string; readonly cert?: Partial<PeerCertificate> }
+  const advice = byCode.find(([pattern]) => pattern.test(code))?.[1]
+  // To one who connects by address, Node lists only the addresses in the certificate.
+  const names = cert?.subjectaltname ?? cert?.subject?.CN
+  return (names ? `; the certificate is for ${String(names)}` : "") + (advice ? `; ${advice}` : "")
+}
+
+/** A failure of the transport, with a clause added to its reason. Any other error stays as it is. */
+const withReason = <E>(error: E, advice: string): E => {
+  for (const Class of [ConnectionFailed, ConnectionLost, TlsFailed, ProtocolViolation]) {
+    if (error instanceof Class)
+      return new Class({ ...error, cause: error.cause, reason: `${error.reason}; ${advice}` } as never) as E
+  }
+  return error
 }
 
 /** For a server that has never said a word of LDAP or TLS, and has hung up, kept silent or sent something else. */
@@ -29,12 +44,14 @@ export const withSchemeAdvice = <E>(error: E, { scheme }: Endpoint): E => {
     scheme === "ldaps"
       ? "the port may not speak ldaps: try ldap:// with `startTls: true`"
       : "the port may expect TLS from the start: try ldaps://"
-  for (const Class of [ConnectionFailed, TlsFailed, ProtocolViolation]) {
-    if (error instanceof Class)
-      return new Class({ ...error, cause: error.cause, reason: `${error.reason}; ${advice}` } as never) as E
-  }
-  return error
+  return withReason(error, advice)
 }
+
+/** For a server that has hung up on a bind with the password policy control. */
+export const withPolicyAdvice = <E>(error: E, server: { lists(oid: string): boolean | undefined }): E =>
+  server.lists(Oid.passwordPolicy)
+    ? error
+    : withReason(error, "if it cannot read the password policy control, set `passwordPolicy: false`")
 
 /** The same error, with a clause added to its message. */
 export const withAdvice = <E extends Error>(error: E, advice: string): E => {
@@ -46,12 +63,15 @@ export const withAdvice = <E extends Error>(error: E, advice: string): E => {
 /** For the bind with which a layer starts, where the result code has no advice of its own. */
 export const withBindAdvice = (error: ConnectError, { bindDn, sasl }: Credentials): ConnectError => {
   if (!("code" in error) || ("reason" in error && error.reason !== "Rejected")) return error
-  if (!["InvalidCredentials", "InvalidDNSyntax", "UnwillingToPerform", "AuthMethodNotSupported"].includes(error._tag))
-    return error
+  if (meaningOf(error.code)?.advice) return error
+  if (error._tag === "Busy" || error._tag === "Unavailable")
+    return withAdvice(error, "try later, or list more servers in `url`")
   if (/\b(?:TLS|SSL|encrypt|secure|confidential)/i.test(error.diagnostic)) {
     return withAdvice(error, "turn on TLS with an ldaps:// URL or `startTls: true`")
   }
   if (sasl) return withAdvice(error, "check the options of `sasl`, and that the server offers the mechanism")
+  if (bindDn && error._tag === "InsufficientAccessRights")
+    return withAdvice(error, "have the server allow the account in `bindDn` to use LDAP")
   return withAdvice(
     error,
     bindDn

@@ -14,8 +14,8 @@ const policyReasons: Partial<Record<string, RefusalReason>> = {
 }
 
 /**
- * Active Directory gives a Windows error code after `data`, and eDirectory one of its own in brackets. 389 DS and FreeIPA
- * give words, with result 19, 49 or 53.
+ * Active Directory gives a Windows error code after `data`, and eDirectory one of its own in brackets. 389 DS, FreeIPA and
+ * ApacheDS give words, with result 19, 49 or 53.
  */
 const diagnosticReasons: ReadonlyArray<readonly [RegExp, RefusalReason]> = [
   [/\bdata (?:530|531|52f|569)\b|\(-21[789]\)/, "AccountRestricted"],
@@ -23,10 +23,12 @@ const diagnosticReasons: ReadonlyArray<readonly [RegExp, RefusalReason]> = [
   [/\bdata 533\b|account inactivated/i, "AccountDisabled"],
   [/\bdata 701\b|inactivity limit|\(Kerberos principal\) is expired|\(-220\)/i, "AccountExpired"],
   [/\bdata 773\b/, "PasswordMustChange"],
-  [/\bdata 775\b|password retry limit|too many failed logins|permanently locked|\(-197\)/i, "AccountLocked"]
+  [/\bdata 775\b|password retry limit|too many failed logins|(?:permanently|remain) locked|\(-197\)/i, "AccountLocked"]
 ]
 
-const statedReason = ({ code, controls, diagnostic }: Result): RefusalReason | undefined => {
+const statedReason = ({ code, controls, diagnostic: said }: Result, name: string): RefusalReason | undefined => {
+  // ApacheDS quotes the DN, which holds whatever was typed as the login.
+  const diagnostic = name.includes("=") ? said.replaceAll(name, "") : said
   const policyError = Option.getOrUndefined(Either.getOrElse(passwordPolicyResult(controls), Option.none))?.error
   const expired = controls.some(({ oid }) => oid === Oid.passwordExpired)
   return (
@@ -44,7 +46,7 @@ export const bindError = (
   result: Result,
   bind: { readonly dn: string; readonly password: string; readonly allowMustChange: boolean }
 ): ResultErrorOf<"bind"> | undefined => {
-  const reason = statedReason(result)
+  const reason = statedReason(result, bind.dn)
   if (result.code === 0 && (bind.allowMustChange || reason !== "PasswordMustChange")) return undefined
   const details = detailsOf({ operation: "bind", dn: bind.dn }, result, [bind.password])
   // Some servers answer NoSuchObject for an unknown name, which must not be told from a wrong password.

@@ -1,10 +1,11 @@
 import { resultTable } from "../../errors/resultTable.js"
 import * as Entry from "../../model/Entry.js"
+import { EntryValue } from "../../model/entryValue.js"
 import { present } from "../../model/Filter.js"
 import { Oid } from "../../model/oids.js"
 import * as Requests from "../../protocol/requests.js"
 import type { Settings } from "../settings.js"
-import { probe, type ServerSession } from "./ask.js"
+import { type Answer, probe, type ServerSession } from "./ask.js"
 import { refusesReuse } from "./bindResult.js"
 import type { Identity } from "./identity.js"
 
@@ -22,8 +23,11 @@ export const readRootDse = (attributes: ReadonlyArray<string>): Requests.Request
 
 const readFeatures = readRootDse(["supportedControl", "supportedExtension", "namingContexts"])
 
-/** No server knows it. It lies in the arc that RFC 5612 keeps for examples. */
-const unknownControl = { oid: "1.3.6.1.4.1.32473.1", critical: true, value: undefined }
+/**
+ * No server knows it: it lies in the arc that RFC 5612 keeps for examples. It has a value because GLAuth's library takes
+ * a control's second field for one, and fails if that is the criticality.
+ */
+const unknownControl = { oid: "1.3.6.1.4.1.32473.1", critical: true, value: Uint8Array.of(0x30, 0) }
 
 /** What one server can do, learned once from its root DSE or its answers. What is undefined is not known yet. */
 export class ServerFeatures {
@@ -37,6 +41,10 @@ export class ServerFeatures {
   whoAmI: boolean | undefined
   /** Whether one connection may bind again. */
   rebind: boolean | undefined
+  /** Whether it has answered a user's bind on a connection that had bound before. */
+  hasRebound = false
+  /** Whether it shows the controls of a full directory server. Those store no malformed DN. */
+  checksDns = false
   /** The largest page that it allows each identity, where it has refused ours. 0 is no paging. */
   readonly pageSizes = new WeakMap<Identity, number>()
 
@@ -65,20 +73,28 @@ export class ServerFeatures {
 
   /** Empty if it does not tell. */
   namingContexts(at: ServerSession): Promise<ReadonlyArray<string>> {
-    return (this.contexts ??= probe(at, readFeatures, [], this.patience).then(({ entry }) =>
-      entry ? Entry.values(entry, "namingContexts") : []
-    ))
+    return (this.contexts ??= this.learnRootDse(at).then(({ entry, result }) => {
+      if (result === undefined) this.contexts = undefined
+      return entry ? Entry.values(entry, "namingContexts") : []
+    }))
   }
 
-  /** On a connection that has bound once. Some second-factor proxies allow no more, and this costs no password a try. */
+  /** After a login on this connection. Some second-factor proxies allow no more, and this costs no password a try. */
   async learnRebind(at: ServerSession): Promise<void> {
     const { result } = await probe(at, Requests.simpleBind("", ""), [], this.patience)
     this.rebind = result !== undefined && !refusesReuse(result)
   }
 
+  private async learnRootDse(at: ServerSession): Promise<Answer> {
+    const answer = await probe(at, readFeatures, [], this.patience)
+    const hasNone = answer.result?.code === resultTable.NoSuchObject.code
+    this.rootDse = answer.entry ?? this.rootDse ?? (hasNone ? new EntryValue("", [], "server") : undefined)
+    this.checksDns = [Oid.manageDsaIt, Oid.treeDelete].some((oid) => this.lists(oid))
+    return answer
+  }
+
   private async learnPasswordPolicy(at: ServerSession): Promise<boolean> {
-    const { entry, result } = await probe(at, readFeatures, [], this.patience)
-    this.rootDse = entry
+    const { result } = await this.learnRootDse(at)
     if (this.lists(Oid.passwordPolicy)) return true
     // The root DSE may be hidden, or a proxy's. A server that refuses an unknown critical control can read any control.
     const test = result && (await probe(at, readRootDse(["1.1"]), [unknownControl], this.patience))

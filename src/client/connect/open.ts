@@ -10,7 +10,7 @@ import type { SaslSession } from "../../services/connectionOptions.js"
 import type { Caller } from "../caller.js"
 import { withDeadline } from "../deadline.js"
 import { type Settings, usesTls } from "../settings.js"
-import { adviceFor, withSchemeAdvice } from "./advice.js"
+import { adviceFor, withPolicyAdvice, withSchemeAdvice } from "./advice.js"
 import { ask, faultError, isProtected, type ServerSession } from "./ask.js"
 import { bind, type BindFailure } from "./bind.js"
 import { readRootDse, type ServerFeatures } from "./features.js"
@@ -49,6 +49,8 @@ class Attempt {
   private session: Session | undefined
   private isSecure = false
   private isKept = false
+  private isProbing = false
+  private withPasswordPolicy = false
 
   constructor(
     private readonly endpoint: Endpoint,
@@ -59,6 +61,10 @@ class Attempt {
   /** What the server has just hung up on, if we can do without that. */
   hungUpOn: ServerFeatures["hangsUpOn"]
 
+  get hasHeard(): boolean {
+    return this.session !== undefined && this.session.heardAt > 0
+  }
+
   run(without: ServerFeatures["hangsUpOn"], keep: (opened: Opened) => void): Effect.Effect<void, OpenFailure> {
     const { settings, identity } = this.opening
     const { url } = this.endpoint
@@ -66,6 +72,7 @@ class Attempt {
     const reason = `no answer within the ${settings.connectTimeout} ms of \`connectTimeout\``
     const steps = Effect.gen(this, function* () {
       const opened = yield* this.reach(without)
+      this.withPasswordPolicy = opened.withPasswordPolicy
       const { lifetime } = yield* this.bind(opened, without)
       const { fault } = opened.session
       if (fault) return yield* Effect.fail(unreachable(url, fault.reason))
@@ -139,7 +146,12 @@ class Attempt {
       this.step = "anonymousSearch"
       // A user's bind is sent only once, so with others to choose from the server must first show that it answers.
       const mustAnswer = (identity?.isPerson ?? true) && transport === plain && settings.endpoints.length > 1
-      if (mustAnswer || without === "anonymousBind") yield* ask(at, "search", readRootDse(["1.1"]))
+      if (mustAnswer || (without === "anonymousBind" && !sendsPassword)) {
+        const signOfLife = ask(at, "search", readRootDse(["1.1"]))
+        // GLAuth hangs up after it has refused a search, which the next request shows. That must not be the bind.
+        if ((yield* signOfLife).code !== 0 && settings.passwordPolicy !== undefined) yield* signOfLife
+      }
+      this.isProbing = identity !== undefined
       const withPasswordPolicy = sendsPassword && (yield* Effect.promise(() => features.bearsPasswordPolicy(at)))
       if (at.session.fault) return yield* Effect.fail(faultError(at, "search", at.session.fault))
       return { ...at, features, withPasswordPolicy }
@@ -165,13 +177,15 @@ class Attempt {
     const { step, session, features, endpoint } = this
     const isLost = session?.fault?.kind === "lost"
     const isFirstContact = !features.hasAnswered
-    if (isLost && isFirstContact && (step === "anonymousSearch" || step === "anonymousBind")) this.hungUpOn = step
-    const hasSpoken =
-      this.isSecure || (session !== undefined && session.heardAt > 0 && session.fault?.kind !== "violation")
+    if (isLost && step === "anonymousBind" && isFirstContact) this.hungUpOn = step
+    if (isLost && step === "anonymousSearch" && (isFirstContact || this.hasHeard || this.isProbing))
+      this.hungUpOn = step
+    const hasSpoken = this.isSecure || (this.hasHeard && session!.fault?.kind !== "violation")
     const isAboutCertificate =
       error._tag === "TlsFailed" && !error.transient && !/wrong version|packet length/i.test(error.reason)
     const isAboutServer = step !== "dial" && !isAboutCertificate && (isLost || !this.isUpToSasl)
-    const explained = isAboutServer && isFirstContact && !hasSpoken ? withSchemeAdvice(error, endpoint) : error
+    const advised = isAboutServer && isFirstContact && !hasSpoken ? withSchemeAdvice(error, endpoint) : error
+    const explained = isLost && this.withPasswordPolicy ? withPolicyAdvice(advised, features) : advised
     // A user's bind that got no answer may still have counted towards a lockout, so no other server is tried.
     return step === "bind" && this.opening.identity?.isPerson && explained._tag === "ConnectionFailed"
       ? new ConnectionFailed({ ...explained, transient: false })
@@ -187,13 +201,18 @@ export const open = (
   endpoint: Endpoint,
   features: ServerFeatures,
   opening: Opening,
-  keep: (opened: Opened) => void
+  keep: (opened: Opened) => void,
+  hasHungUp: boolean = false
 ): Effect.Effect<void, OpenFailure> =>
   Effect.suspend(() => {
     const attempt = new Attempt(endpoint, features, opening)
-    return Effect.catchAll(attempt.run(features.hangsUpOn, keep), (error) => {
+    const { hangsUpOn } = features
+    return Effect.catchAll(attempt.run(hangsUpOn, keep), (error) => {
       const { hungUpOn } = attempt
-      if (hungUpOn === undefined || features.hangsUpOn !== undefined) return Effect.fail(error)
+      if (hungUpOn === undefined || hangsUpOn !== undefined) return Effect.fail(error)
+      // One hang-up may be chance, and going on without the search would send ldapjs the control that ends it.
+      if (hungUpOn === "anonymousSearch" && !attempt.hasHeard && !hasHungUp)
+        return open(endpoint, features, opening, keep, true)
       return new Attempt(endpoint, features, opening).run(hungUpOn, (opened) => {
         features.hangsUpOn = hungUpOn
         keep(opened)

@@ -13,7 +13,7 @@ import type { ConnectError, ReadError } from "../../services/errors.js"
 import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
 import { perform } from "../binding.js"
 import type { Caller } from "../caller.js"
-import { withAdvice } from "../connect/advice.js"
+import { withAdvice, withPolicyAdvice } from "../connect/advice.js"
 import { lockoutKey } from "../connect/bind.js"
 import { bindError, refusesReuse } from "../connect/bindResult.js"
 import { checkBindName, isBlankName, passwordText, triesToBeDn } from "../connect/credentials.js"
@@ -64,20 +64,25 @@ class PasswordCheck extends SingleRequest<Acknowledgement, ConnectError> {
       this.leave()
       return this.enqueue()
     }
+    features.hasRebound ||= connection.binds > 1
     const error = bindError(result, { dn: this.dn, password: this.password, allowMustChange: false })
     const end = (): void => (error ? this.end(error) : this.succeed({ controls: result.controls }))
     this.progressed(this.answeredAt)
-    if (features.rebind === undefined) void features.learnRebind(connection).then(end)
+    // Duo's proxy takes further binds until one has succeeded, so a refusal teaches nothing.
+    if (features.rebind === undefined && result.code === 0) void features.learnRebind(connection).then(end)
     else end()
   }
 
   protected override unanswered(error: ReadError): Failure {
-    return error._tag === "ConnectionLost" && this.connection!.binds > 1
-      ? withAdvice(
-          error,
-          "the connection was reused; if the server allows one bind on each, set `reuseLoginConnections: false`"
-        )
-      : error
+    if (error._tag !== "ConnectionLost") return error
+    const { binds, features, withPasswordPolicy } = this.connection!
+    if (binds === 1) return withPasswordPolicy ? withPolicyAdvice(error, features) : error
+    // A new connection for each login is only slower. Where reuse has worked, this may be an outage, so it is tested again.
+    features.rebind = this.route.settings.reuseLoginConnections ?? (features.hasRebound ? undefined : false)
+    return withAdvice(
+      error,
+      "the connection was reused; if the server allows one bind on each, set `reuseLoginConnections: false`"
+    )
   }
 
   protected override leave(): void {
