@@ -11,6 +11,7 @@ import { rdnOf, renamedAttributes, withRdnValues } from "../model/edits.js"
 import type * as Entry from "../model/Entry.js"
 import { EntryValue, internals } from "../model/entryValue.js"
 import { userAttributes } from "../model/operational.js"
+import { firstLevel } from "../model/serverDns.js"
 import type { SearchError } from "../services/errors.js"
 import type { ExpressConfigService } from "../services/ExpressConfig.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
@@ -69,8 +70,9 @@ export const makeRelocations = (
       const [dn, newParent] = yield* names(target, parentTarget)
       yield* connection.modifyDn(dn, newRdn, { newParent })
       const known = typeof target === "string" ? [] : internals(target).original
-      const attributes = renamedAttributes(known, dn, newRdn)
-      const expected = new EntryValue(isExtendedDn(dn) ? dn : newDnOf({ dn, newRdn, newParent }), attributes, "server")
+      const { rdn, parent } = firstLevel(dn)
+      const at = isExtendedDn(dn) ? dn : newDnOf({ dn, newRdn, newParent: newParent ?? parent })
+      const expected = new EntryValue(at, renamedAttributes(known, rdn, newRdn), "server")
       return withEditsOf(target, yield* readBack(target, expected))
     })
 
@@ -94,12 +96,13 @@ export const makeRelocations = (
       const [dn, newParent] = yield* names(target, parentTarget)
       const original = yield* source(target, dn)
       const added = rdnOf(newRdn)
+      const { rdn, parent } = firstLevel(original.dn)
       // An old naming attribute that the new name does not use keeps its value: the entry's class may require it.
-      const dropped = rdnOf(original.dn).filter((old) =>
+      const dropped = rdnOf(rdn).filter((old) =>
         added.some((part) => shortName(part.attribute) === shortName(old.attribute))
       )
       const attributes = withRdnValues(copiedAttributes(original), dropped, added)
-      const at = newDnOf({ dn: original.dn, newRdn, newParent })
+      const at = newDnOf({ dn: original.dn, newRdn, newParent: newParent ?? parent })
       yield* connection.add(new EntryValue(at, attributes, "code"))
       return yield* readBack(target, new EntryValue(at, attributes, "server"))
     })

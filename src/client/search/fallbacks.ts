@@ -5,6 +5,16 @@ import { Oid } from "../../model/oids.js"
 import type { Result } from "../../protocol/replies.js"
 import type { ServerFeatures } from "../connect/features.js"
 
+const codes = (...names: ReadonlyArray<keyof typeof resultTable>): ReadonlyArray<number> =>
+  names.map((name) => resultTable[name].code)
+
+const pagingRefusals = codes(
+  "ProtocolError",
+  "UnavailableCriticalExtension",
+  "InsufficientAccessRights",
+  "UnwillingToPerform"
+)
+
 /** For the first page of a search, if it gave no entries. 0 is no paging, and undefined lets the answer stand. */
 export const fallbackPageSize = (
   size: number,
@@ -15,11 +25,11 @@ export const fallbackPageSize = (
   // Under a base that is missing, 389 DS answers a paged search with success, no entries and no paging control.
   if (code === 0)
     return features.lists(Oid.paging) === false || controls.some(({ oid }) => oid === Oid.paging) ? undefined : 0
-  if (code === resultTable.UnavailableCriticalExtension.code || code === resultTable.InsufficientAccessRights.code)
-    return 0
-  const refused = code === resultTable.AdminLimitExceeded.code || code === resultTable.UnwillingToPerform.code
-  if (!refused || !/paged|paging/i.test(diagnostic)) return undefined
-  return /size/i.test(diagnostic) ? Math.floor(size / 2) : 0
+  const namesPaging = /paged|paging/i.test(diagnostic)
+  // A limit with another explanation is one on the work of the search, which is not worth doing twice.
+  if (code === resultTable.AdminLimitExceeded.code ? diagnostic !== "" && !namesPaging : !pagingRefusals.includes(code))
+    return undefined
+  return namesPaging && /size/i.test(diagnostic) ? Math.floor(size / 2) : 0
 }
 
 export const hasApprox = (filter: Filter.Filter): boolean =>
@@ -40,16 +50,29 @@ export const withEquality = (filter: Filter.Filter, keepsApprox: boolean): Filte
   return Filter[filter._tag === "And" ? "and" : "or"](...filter.filters.map((part) => withEquality(part, keepsApprox)))
 }
 
-/** Samba, GLAuth and ldapjs answer `~=` with the first of these, and lldap with the fourth. */
-const approxRefusals: ReadonlyArray<number> = [
-  resultTable.OperationsError.code,
-  resultTable.ProtocolError.code,
-  resultTable.InappropriateMatching.code,
-  resultTable.UnwillingToPerform.code,
-  resultTable.Other.code
+/** These say nothing about a filter. Of the others, Samba, GLAuth and ldapjs answer `~=` with 1, and lldap with 53. */
+const notAboutFilters = [
+  ...codes(
+    "Success",
+    "TimeLimitExceeded",
+    "SizeLimitExceeded",
+    "AdminLimitExceeded",
+    "Busy",
+    "Unavailable",
+    "Canceled"
+  ),
+  ...codes(
+    "StrongerAuthRequired",
+    "ConfidentialityRequired",
+    "InappropriateAuthentication",
+    "InsufficientAccessRights"
+  ),
+  ...codes("Referral", "NoSuchObject", "InvalidDNSyntax", "UnavailableCriticalExtension")
 ]
 
-export const mayRefuseApprox = ({ code }: Result): boolean => approxRefusals.includes(code)
+export const mayRefuseApprox = ({ code }: Result): boolean => !notAboutFilters.includes(code)
+
+export const approxAdvice = 'if that happens to every search for text, set `searchMatch` to "exact" or "substring"'
 
 /** Matches every entry, unless a `~=` anywhere in a filter makes the server match none. */
 export const approxTest: Filter.Filter = Filter.or(Filter.present("objectClass"), Filter.approx("objectClass", "top"))

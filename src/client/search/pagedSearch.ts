@@ -9,20 +9,21 @@ import { ProtocolViolation } from "../../errors/transport.js"
 import { paging } from "../../model/controlRequests.js"
 import { pagingResult } from "../../model/controlResults.js"
 import type { Entry } from "../../model/entryValue.js"
+import type { Filter } from "../../model/Filter.js"
 import { Oid } from "../../model/oids.js"
 import type { Part, Result } from "../../protocol/replies.js"
 import * as Requests from "../../protocol/requests.js"
 import type { ReadError, SearchError } from "../../services/errors.js"
 import type { Caller } from "../caller.js"
 import { withAdvice } from "../connect/advice.js"
-import { probe } from "../connect/ask.js"
+import { type Answer, probe } from "../connect/ask.js"
 import type { Connection } from "../pool/connection.js"
 import { Request } from "../request.js"
 import { detailsOf } from "../resultDetails.js"
 import type { Route } from "../route.js"
 import type { Failure, Subject } from "../telemetry.js"
-import { approxTest, fallbackPageSize, hasApprox, mayRefuseApprox, withEquality } from "./fallbacks.js"
-import { carries, type Query } from "./query.js"
+import { approxAdvice, approxTest, fallbackPageSize, hasApprox, mayRefuseApprox, withEquality } from "./fallbacks.js"
+import { carries, everything, type Query } from "./query.js"
 
 /** OpenLDAP answers a sorted page before it lets go of the list, so a prompt request for the next can find it busy. */
 const whileListIsBusy = Schedule.intersect(Schedule.exponential(1), Schedule.recurs(10))
@@ -42,7 +43,9 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
   private inPage = 0
   /** A page size that this server made it fall back to, and whether by a refusal. */
   private fallback: { readonly pageSize: number; readonly wasRefused: boolean } | undefined = undefined
-  private approx: "none" | "sent" | "lostOnce" | "dropped"
+  /** `~=` is "refused" once the server has failed on it, and "doubted" where it has only found nothing. */
+  private approx: "none" | "sent" | "lostOnce" | "refused" | "doubted"
+  private keepsApprox = false
 
   constructor(
     route: Route,
@@ -99,11 +102,9 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
   override fail(error: ReadError): void {
     if (error._tag !== "ConnectionLost" || this.connection?.features.approx || this.count > this.countBefore)
       return super.fail(error)
-    if (this.approx === "none" || this.approx === "dropped") return super.fail(error)
-    this.approx = this.approx === "sent" ? "lostOnce" : "dropped"
-    super.fail(
-      withAdvice(error, 'if that happens to every search for text, set `searchMatch` to "exact" or "substring"')
-    )
+    if (this.approx !== "sent" && this.approx !== "lostOnce") return super.fail(error)
+    this.approx = this.approx === "sent" ? "lostOnce" : "refused"
+    super.fail(withAdvice(error, approxAdvice))
   }
 
   protected begin({ features, pagedSearch }: Connection): void {
@@ -126,7 +127,8 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
     if (code === resultTable.Referral.code && this.referred(result, error)) return
     const lacksBase = code === resultTable.NoSuchObject.code || code === resultTable.Referral.code
     if (lacksBase && this.fields.scope !== "base") return this.endWithNamingContexts(error)
-    this.next(() => this.end(error), false)
+    const mayBeApprox = this.keepsApprox && mayRefuseApprox(result)
+    this.next(() => this.end(mayBeApprox ? withAdvice(error, approxAdvice) : error), false)
   }
 
   /** Goes on at another server. */
@@ -135,6 +137,7 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
     this.fields = fields
     this.countBefore = this.count
     this.fallback = undefined
+    this.keepsApprox = false
     this.approx = hasApprox(fields.filter) ? "sent" : "none"
     this.follow(route, error)
   }
@@ -162,10 +165,10 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
     const { controls } = this.options
     let { fields } = this
     this.inPage = 0
-    if (approx !== "none") {
-      const keepsApprox = approx !== "dropped" && this.connection!.features.approx !== false
-      fields = { ...fields, filter: withEquality(fields.filter, keepsApprox) }
-    }
+    // All pages of a search must have one filter, whatever another search has learned meanwhile.
+    if (approx !== "none" && this.cookie === undefined)
+      this.keepsApprox = (approx === "sent" || approx === "lostOnce") && this.connection!.features.approx !== false
+    if (approx !== "none") fields = { ...fields, filter: withEquality(fields.filter, this.keepsApprox) }
     if (pageSize === 0) return this.send(Requests.search(fields), controls)
     // Servers disagree on what a size limit means across pages, so it is kept here: one entry more shows the cut.
     const size = fields.sizeLimit === 0 ? pageSize : Math.min(pageSize, fields.sizeLimit - count + 1)
@@ -176,17 +179,22 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
   private fallBack(result: Result): boolean {
     const connection = this.connection!
     const { features } = connection
-    const isEmpty = this.inPage === 0
-    const pageSize = isEmpty ? fallbackPageSize(this.pageSize, result, features) : undefined
-    const sentApprox = this.approx !== "none" && this.approx !== "dropped" && features.approx !== false
-    if (pageSize !== undefined) this.fallback = { pageSize, wasRefused: result.code !== 0 }
-    else if (sentApprox && mayRefuseApprox(result) && this.startOver()) this.approx = "dropped"
-    else if (sentApprox && result.code === 0 && this.count === this.countBefore && features.approx === undefined) {
-      return this.testApprox(result)
+    const pageSize = this.inPage === 0 ? fallbackPageSize(this.pageSize, result, features) : undefined
+    const hasFound = this.count > this.countBefore
+    if (this.keepsApprox && mayRefuseApprox(result) && this.startOver()) this.approx = "refused"
+    else if (pageSize !== undefined) {
+      this.fallback = { pageSize, wasRefused: result.code !== 0 }
+      // The same refusal without `~=` shows that it was not the cause.
+      if (this.approx === "refused" && mayRefuseApprox(result)) this.approx = "sent"
+      // Its root DSE can tell that it ignores paging, which spares the next empty search this second try.
+      if (result.code === 0 && features.lists(Oid.paging) === undefined) void features.namingContexts(connection)
+    } else if (result.code !== 0) return false
+    else if (this.keepsApprox && !hasFound && features.approx === undefined) {
+      void this.testApprox(result)
+      return true
     } else {
-      if (this.fallback?.wasRefused && result.code === 0)
-        features.pageSizes.set(this.route.identity, this.fallback.pageSize)
-      if (this.approx !== "none" && this.count > this.countBefore) features.approx ??= sentApprox
+      if (this.fallback?.wasRefused) features.pageSizes.set(this.route.identity, this.fallback.pageSize)
+      if (this.approx === "refused" || (this.approx !== "none" && hasFound)) features.approx ??= this.keepsApprox
       return false
     }
     this.begin(connection)
@@ -194,15 +202,23 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
   }
 
   /** Nothing matched, which may be all that this server ever says to `~=`. */
-  private testApprox(result: Result): true {
+  private async testApprox(result: Result): Promise<void> {
     const connection = this.connection!
-    const test = Requests.search({ ...this.fields, filter: approxTest, sizeLimit: 1, attributes: ["1.1"] })
-    void probe(connection, test, [], this.timeout / 2).then(({ entry }) => {
-      if (entry) connection.features.approx = true
-      else this.approx = "dropped"
-      if (this.connection === connection) return entry ? this.answered(result) : this.begin(connection)
-    })
-    return true
+    const find = (filter: Filter): Promise<Answer> =>
+      probe(
+        connection,
+        Requests.search({ ...this.fields, filter, sizeLimit: 1, attributes: ["1.1"] }),
+        [],
+        this.timeout / 4
+      )
+    const test = await find(approxTest)
+    if (test.entry) connection.features.approx = true
+    // Where there is no entry to find, the test shows nothing.
+    else if (test.result?.code === 0 && (await find(everything)).entry) connection.features.approx ??= false
+    if (this.connection !== connection) return
+    if (test.entry) return this.answered(result)
+    this.approx = "doubted"
+    this.begin(connection)
   }
 
   private turnPage(result: Result): void {

@@ -88,7 +88,9 @@ export abstract class SearchRequest<A> extends PagedSearch<A> {
 
   protected found(entry: Entry, bytes: number): boolean {
     if (this.continuations?.isRepeat(entry)) return false
-    this.route.directory.serverDns.note(entry.dn)
+    const { serverDns } = this.route.directory
+    serverDns.note(entry.dn)
+    if (!this.connection!.features.checksDns) serverDns.noteLinks(entry)
     if (this.isPartial) markPartlyRead(entry)
     if (this.withheld || (this.completesRanges && hasRanges(entry))) (this.withheld ??= []).push({ entry, bytes })
     else this.emit(entry, bytes)
