@@ -79,7 +79,10 @@ export const deleteTree = (
     if (Dn.depth(dn) === 0)
       return Effect.fail(new InvalidDn({ input: dn, position: 0, reason: "expected the top of the tree to delete" }))
     return Effect.flatMap(Effect.option(connection.rootDse), (root) =>
-      Option.exists(root, ({ supports }) => supports(Oid.treeDelete)) ? byControl(dn) : leafByLeaf(dn)
+      Option.exists(root, ({ supports }) => supports(Oid.treeDelete))
+        ? // ApacheDS lists the control, and ignores it.
+          Effect.catchTag(byControl(dn), "NotAllowedOnNonLeaf", () => leafByLeaf(dn))
+        : leafByLeaf(dn)
     )
   })
 }

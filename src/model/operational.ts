@@ -3,13 +3,14 @@ import { type Entry, internals } from "./entryValue.js"
 
 const names = (list: string): ReadonlySet<string> => new Set(list.toLowerCase().split(/\s+/))
 
-/** Attributes that servers keep themselves and refuse from a client: the RFCs', OpenLDAP's and 389 DS's. */
+/** Attributes that servers keep themselves and refuse from a client: the RFCs', OpenLDAP's, 389 DS's and ApacheDS's. */
 const serverKept = names(`createTimestamp modifyTimestamp creatorsName modifiersName structuralObjectClass
   governingStructureRule subschemaSubentry collectiveAttributeSubentries hasSubordinates numSubordinates entryDN
   entryUUID entryCSN contextCSN entryTtl entryExpireTimestamp dynamicSubtrees memberOf isMemberOf authTimestamp
   auditContext vendorName vendorVersion pwdLastSuccess pwdChangedTime pwdFailureTime pwdHistory pwdGraceUseTime
   pwdAccountTmpLockoutEnd entryid parentid entryusn nsUniqueId nsRole nscpEntryDN dsEntryDN dncomp
-  internalCreatorsName internalModifiersName tombstoneNumSubordinates pwdTPRReset pwdUpdateTime nsBackendSuffix`)
+  internalCreatorsName internalModifiersName tombstoneNumSubordinates pwdTPRReset pwdUpdateTime nsBackendSuffix
+  nbChildren nbSubordinates entryParentId accessControlSubentries`)
 
 /** Those that OpenLDAP accepts with the relax control. */
 const relaxable = names(
