@@ -73,9 +73,9 @@ export const searches = (test: Test, { lacks = {}, orderingRule }: Subject): voi
   test("bytes stay exact, whether or not they look like text", ({ dn, ldap, seed }) =>
     Effect.gen(function* () {
       for (const hex of ["efbbbf41", "fffe8000"]) {
-        yield* seed({ [hex]: line("jpegPhoto", Buffer.from(hex, "hex")) })
+        yield* seed({ [hex]: line("audio", Buffer.from(hex, "hex")) })
         const entry = yield* Effect.flatten(ldap.get(dn(hex)))
-        expect(Entry.bytes(entry, "jpegPhoto")).toEqual([Buffer.from(hex, "hex")])
+        expect(Entry.bytes(entry, "audio")).toEqual([Buffer.from(hex, "hex")])
       }
     }))
 

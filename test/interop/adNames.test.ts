@@ -21,6 +21,15 @@ inDomain("user@domain and DOMAIN\\user bind, and serve as login templates", ({ c
   })
 )
 
+inDomain("a canonical name binds", ({ base, connect, dn, seed }) =>
+  Effect.gen(function* () {
+    yield* seed({ "Ann Lind": enabledWith(password) })
+    const bindDn = `${samba.domain}/${Dn.rdn(base).slice("ou=".length)}/Ann Lind`
+    const bound = yield* connect({ bindDn, password: Redacted.make(password) })
+    expect(Option.isSome(yield* bound.get(dn("Ann Lind")))).toBe(true)
+  })
+)
+
 for (const [reason, attribute, value] of [
   ["AccountDisabled", "userAccountControl", "514"],
   ["AccountExpired", "accountExpires", "125911584000000000"],

@@ -7,7 +7,8 @@ import { type Slapd, type SlapdOptions, startSlapd } from "./slapd.js"
 import { waitUntil } from "./waitUntil.js"
 import type { ServerDetails } from "./witnesses.js"
 
-const stopping = <A extends { stop(): Promise<unknown> }>(
+/** A server that lasts as long as the scope. */
+export const stopping = <A extends { stop(): Promise<unknown> }>(
   start: () => Promise<A>
 ): Effect.Effect<A, never, Scope.Scope> =>
   Effect.acquireRelease(Effect.promise(start), (started) => Effect.promise(() => started.stop()))

@@ -56,7 +56,7 @@ interface Element {
 }
 
 /** The complete BER elements at the start of the bytes. */
-const elements = (bytes: Buffer): Array<Element> => {
+export const elements = (bytes: Buffer): Array<Element> => {
   const reader = new BerReader(bytes)
   const found: Array<Element> = []
   for (let tag = reader.peek(); tag !== null; tag = reader.peek()) {
