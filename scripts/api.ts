@@ -1,8 +1,16 @@
 // Writes the API reports in api/ from dist/. With --check it fails if they are out of date.
 import { Extractor, ExtractorConfig, ExtractorLogLevel } from "@microsoft/api-extractor"
 import { resolve } from "node:path"
+import ts from "typescript"
 
-const entryPoints = { "effect-ldap": "dist/index.d.ts", testing: "dist/testing/index.d.ts" }
+const entryPoints = {
+  "effect-ldap": "dist/index.d.ts",
+  testing: "dist/testing/index.d.ts",
+  "effect-ldap-v4": "dist/v4/index.d.ts",
+  "testing-v4": "dist/v4/testing/index.d.ts"
+}
+const compilerOptions = { module: "NodeNext", target: "ES2023", strict: true, skipLibCheck: true, types: ["node"] }
+const onEffect4 = { ...compilerOptions, paths: { "effect/*": [resolve("node_modules/effect4/dist/*.d.ts")] } }
 const silent = { default: { logLevel: ExtractorLogLevel.None } }
 
 for (const [name, path] of Object.entries(entryPoints)) {
@@ -15,7 +23,7 @@ for (const [name, path] of Object.entries(entryPoints)) {
       newlineKind: "lf",
       compiler: {
         overrideTsconfig: {
-          compilerOptions: { module: "NodeNext", target: "ES2023", strict: true, skipLibCheck: true, types: ["node"] },
+          compilerOptions: name.endsWith("-v4") ? onEffect4 : compilerOptions,
           files: [path]
         }
       },
@@ -25,7 +33,7 @@ for (const [name, path] of Object.entries(entryPoints)) {
         reportFolder: resolve("api"),
         reportTempFolder: resolve(".tmp/api"),
         // The embedded directory only refers to the main entry point's types.
-        includeForgottenExports: name === "effect-ldap"
+        includeForgottenExports: name.startsWith("effect-ldap")
       },
       messages: { extractorMessageReporting: silent, tsdocMessageReporting: silent }
     }
@@ -34,4 +42,16 @@ for (const [name, path] of Object.entries(entryPoints)) {
     console.error(`The public API differs from api/${name}.api.md. If that is meant, run \`npm run api\`.`)
     process.exitCode = 1
   }
+}
+
+// Under a user's `skipLibCheck`, a name that Effect 4 lacks would silently be `any`.
+const { options } = ts.convertCompilerOptionsFromJson({ ...onEffect4, skipLibCheck: false }, ".")
+const program = ts.createProgram([entryPoints["effect-ldap-v4"], entryPoints["testing-v4"]], options)
+const faults = program
+  .getSourceFiles()
+  .filter(({ fileName }) => !fileName.includes("node_modules"))
+  .flatMap((file) => program.getSemanticDiagnostics(file))
+if (faults.length > 0) {
+  console.error(ts.formatDiagnostics(faults, ts.createCompilerHost(options)), "See scripts/effect4/declarations.ts.")
+  process.exitCode = 1
 }

@@ -1,23 +1,56 @@
-// Builds dist/: declarations by tsc, and the code as a bundle, which Node loads much faster than some 200 small files.
-import { build } from "esbuild"
-import { execFileSync } from "node:child_process"
-import { rmSync } from "node:fs"
+// Builds dist/ for Effect 3 and dist/v4/ for Effect 4: declarations by tsc, and the code as a bundle, which Node loads
+// much faster than some 300 small files.
+import { build, type Plugin } from "esbuild"
+import { execFile } from "node:child_process"
+import { mkdirSync, rmSync, writeFileSync } from "node:fs"
 import { createRequire } from "node:module"
+import { promisify } from "node:util"
+import { onEffect4 } from "./effect4/bundling.js"
+import { writeDeclarations } from "./effect4/declarations.js"
 
-rmSync("dist", { recursive: true, force: true })
+const tsc = (...args: Array<string>): Promise<unknown> =>
+  promisify(execFile)(process.execPath, [
+    createRequire(import.meta.url).resolve("typescript/bin/tsc"),
+    "--emitDeclarationOnly",
+    ...args
+  ])
 
-const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc")
-execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", "--emitDeclarationOnly"], { stdio: "inherit" })
+/**
+ * On the wrong Effect, Node fails while it links, before any code could explain. Its error names the importing file,
+ * though. So each entry point first imports a file whose name is the advice, and which needs the right Effect.
+ */
+const writeEntryPoints = (outdir: string, advice: string, needs: string): void => {
+  mkdirSync(`${outdir}/testing`, { recursive: true })
+  writeFileSync(`${outdir}/${advice}.js`, `import "${needs}"\n`)
+  writeFileSync(`${outdir}/index.js`, `import "./${advice}.js"\nexport * from "./main.js"\n`)
+  writeFileSync(`${outdir}/testing/index.js`, `import "../${advice}.js"\nexport * from "../embedded.js"\n`)
+}
 
-await build({
-  entryPoints: ["src/index.ts", "src/testing/index.ts"],
-  outdir: "dist",
-  bundle: true,
-  // The two entry points must share one copy of each class and service.
-  splitting: true,
-  chunkNames: "shared",
-  packages: "external",
-  platform: "node",
-  format: "esm",
-  target: "node20"
-})
+const bundle = (outdir: string, plugins: Array<Plugin>): Promise<unknown> =>
+  build({
+    entryPoints: { main: "src/index.ts", embedded: "src/testing/index.ts" },
+    outdir,
+    plugins,
+    bundle: true,
+    // The entry points must share one copy of each class and service.
+    splitting: true,
+    chunkNames: "shared",
+    packages: "external",
+    platform: "node",
+    format: "esm",
+    target: "node20",
+    logOverride: { "import-is-undefined": "error" }
+  })
+
+const emitted = ".tmp/declarations-v4"
+for (const folder of ["dist", emitted]) rmSync(folder, { recursive: true, force: true })
+
+await Promise.all([
+  tsc("-p", "tsconfig.build.json"),
+  tsc("-p", "tsconfig.v4.json", "--outDir", emitted, "--noCheck"),
+  bundle("dist", []),
+  bundle("dist/v4", [onEffect4(["src"])])
+])
+writeDeclarations(emitted, "dist/v4", ["index", "testing/index"])
+writeEntryPoints("dist", "on-effect-4-import-from-effect-ldap-v4", "effect/Either")
+writeEntryPoints("dist/v4", "on-effect-3-import-from-effect-ldap", "effect/SchemaParser")
