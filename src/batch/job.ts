@@ -5,7 +5,12 @@ import type { Change } from "../model/Change.js"
 import type { ItemError, WriteError } from "../services/errors.js"
 
 export type Step =
-  | { readonly kind: "write"; readonly change: Change; readonly onRefusal?: (error: WriteError) => Step }
+  | {
+      readonly kind: "write"
+      readonly change: Change
+      readonly onSuccess?: () => Step
+      readonly onRefusal?: (error: WriteError) => Step
+    }
   /** Finds out what to do next. */
   | { readonly kind: "read"; readonly effect: Effect.Effect<Step, ItemError> }
   | { readonly kind: "end"; readonly error?: ItemError }

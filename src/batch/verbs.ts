@@ -1,8 +1,10 @@
 // The job that each batch function makes of an item.
 import * as Effect from "effect/Effect"
+import { withAdvice } from "../client/connect/advice.js"
 import { InvalidEntry } from "../errors/input.js"
 import { NotAttempted } from "../errors/transport.js"
 import { findAttribute } from "../model/attribute.js"
+import { bareAdds } from "../model/bareAdds.js"
 import * as Change from "../model/Change.js"
 import * as Control from "../model/Control.js"
 import * as Entry from "../model/Entry.js"
@@ -10,6 +12,7 @@ import { internals } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { versionAttributes } from "../model/operational.js"
 import { dnOf, orRaise, requireEntry } from "../model/validate.js"
+import type { WriteError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 import type { Target } from "../services/LdapExpress.js"
 import { failed, type Job, type Step, succeeded, type Verb } from "./job.js"
@@ -46,9 +49,38 @@ export const remove = (): Verb<Target> => ({
   jobFor: (item) => sending(Change.delete(dnOf(item)))
 })
 
+/** These may be about one value. Active Directory gives the last for a link to nothing. */
+const valueRefusals: ReadonlyArray<WriteError["_tag"]> = [
+  "ConstraintViolation",
+  "InvalidAttributeSyntax",
+  "AttributeOrValueExists",
+  "InsufficientAccessRights",
+  "UnwillingToPerform",
+  "NoSuchObject"
+]
+
+/** The item has failed even so, and its error says what was written. */
+const orBare =
+  (bare: () => Change.Add | undefined) =>
+  (error: WriteError): Step => {
+    const change = valueRefusals.includes(error._tag) ? bare() : undefined
+    if (change === undefined) return failed(error)
+    return {
+      kind: "write",
+      change,
+      onSuccess: () =>
+        failed(withAdvice(error, "it was added without its optional attributes, which the next sync sends singly")),
+      onRefusal: (second) => failed(second._tag === "OutcomeUnknown" ? second : error)
+    }
+  }
+
 export const apply = (): Verb<Change.Change | Entry.Entry> => ({
   operation: "add",
-  jobFor: (item) => sending(Change.isChange(item) ? item : Change.add(requireEntry(item)))
+  jobFor: (item) => {
+    const change = Change.isChange(item) ? item : Change.add(requireEntry(item))
+    const bare = bareAdds.get(change)
+    return bare ? { change, first: { kind: "write", change, onRefusal: orBare(bare) } } : sending(change)
+  }
 })
 
 export const update = ({ ifUnchanged }: Call): Verb<Entry.Entry> => ({

@@ -169,7 +169,7 @@ export class Window<A> {
       step.kind === "read"
         ? sender.run(step.effect, (error, next, died) => this.run(slot, next ?? failed(error!), died))
         : sender.send(step.change, (error, _, died) =>
-            this.run(slot, error ? (step.onRefusal?.(error) ?? failed(error)) : succeeded, died)
+            this.run(slot, error ? (step.onRefusal?.(error) ?? failed(error)) : (step.onSuccess?.() ?? succeeded), died)
           )
     if (slot.underWay === before) slot.underWay = underWay
   }

@@ -6,7 +6,7 @@ import type { Layout } from "./layout.js"
 import type { Matcher } from "./match.js"
 import type { Edit } from "./modifies.js"
 import { renameValues } from "./naming.js"
-import { divideNewEntry } from "./newEntry.js"
+import { divideNewEntry, essentialTo } from "./newEntry.js"
 import type { Rule } from "./rules.js"
 import { type Context, type Node, rdnKey, type Wish } from "./tree.js"
 
@@ -154,7 +154,8 @@ export class Arranger {
     const { later, now } = divideNewEntry(context, wish, rdn, mustWait)
     if (as !== rdn) renameValues(rules, now, rdnOf(rdn), rdnOf(as), true)
     if (later.length > 0) this.postponed.set(node, later)
-    layout.add(node, wish.parent, as, now)
+    // Under a temporary name it takes the place of another entry, and must come whole or not at all.
+    layout.add(node, wish.parent, as, now, as === rdn ? essentialTo(context, now, rdn) : undefined)
   }
 
   /** Every waiting step leads to a cycle, and parents alone form none. */

@@ -1,4 +1,5 @@
 import * as Either from "effect/Either"
+import { bareAdds } from "../model/bareAdds.js"
 import * as Change from "../model/Change.js"
 import * as Control from "../model/Control.js"
 import * as Dn from "../model/Dn.js"
@@ -10,6 +11,7 @@ import { type Content, rdnOf, valuesIn } from "./content.js"
 import { permissiveIfNeeded } from "./links.js"
 import type { Edit } from "./modifies.js"
 import { dropsOldRdn, renameValues, temporaryRdn } from "./naming.js"
+import type { Rule } from "./rules.js"
 import { type Context, type Node, rdnKey, type Tree } from "./tree.js"
 
 interface Position {
@@ -75,13 +77,29 @@ export class Layout {
     return this.added.has(this.context.rules.placeOf(String(dn)))
   }
 
-  add(node: Node, parent: Node | undefined, rdn: string, content: Content): void {
+  add(
+    node: Node,
+    parent: Node | undefined,
+    rdn: string,
+    content: Content,
+    isEssential?: (rule: Rule) => boolean
+  ): void {
     const dn = parent ? `${rdn},${this.dnOf(parent)}` : node.dn
-    const attributes = [...content].map(([{ name }, values]) => ({ name, values }))
     const controls = after(this.routeIfContested(parent))
-    this.changes.push(Change.add(new EntryValue(dn, attributes, "code"), { controls }))
+    const adding = (held: Content): Change.Add => {
+      const attributes = [...held].map(([{ name }, values]) => ({ name, values }))
+      return Change.add(new EntryValue(dn, attributes, "code"), { controls })
+    }
+    const change = adding(content)
+    this.changes.push(change)
     this.added.add(node.place)
     this.put(node, parent, rdn, dn)
+    if (isEssential && !this.isContested(node)) {
+      bareAdds.set(change, () => {
+        const bare = new Map([...content].filter(([rule]) => isEssential(rule)))
+        return bare.size < content.size ? adding(bare) : undefined
+      })
+    }
   }
 
   rename(node: Node, parent: Node | undefined, rdn: string, wanted?: Content): void {

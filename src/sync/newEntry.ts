@@ -1,4 +1,8 @@
 // Divides a new entry into its add and the modifies that follow, so that no optional value can keep it out.
+import * as Either from "effect/Either"
+import type * as Filter from "../model/Filter.js"
+import { foldFilter } from "../model/filter/fold.js"
+import { resolveFilter } from "../model/filter/input.js"
 import type { Value } from "../model/value.js"
 import { type Content, distinct, findValue, rdnOf, valuesIn } from "./content.js"
 import { suspectsAmong, warnOfRefusal, whyUnaddable } from "./misfits.js"
@@ -61,3 +65,25 @@ export const divideNewEntry = (
   }
   return { now, later }
 }
+
+const namesIn = (filter: Filter.Input): ReadonlyArray<string> =>
+  foldFilter<ReadonlyArray<string>>(
+    Either.getOrThrow(resolveFilter(filter)),
+    ({ attribute }) => (attribute === undefined ? [] : [attribute]),
+    (_, names) => names.flat()
+  )
+
+/** The attributes without which a new entry could not be added, would be open, or would not be put right by a later sync. */
+export const essentialTo =
+  ({ classes, rules, settings }: Context, content: Content, rdn: string) =>
+  (rule: Rule): boolean =>
+    rule === rules.objectClass ||
+    rule === rules.key ||
+    rule.role !== "managed" ||
+    rule.isSecret ||
+    rule.shutsAccount ||
+    rule.lingers ||
+    classes.kindOf(valuesIn(content, rules.objectClass)).required.has(rule.typeKey) ||
+    [...rdnOf(rdn).map(({ attribute }) => attribute), ...(settings.filter ? namesIn(settings.filter) : [])].some(
+      (name) => rules.of(name).typeKey === rule.typeKey
+    )

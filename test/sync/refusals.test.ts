@@ -33,6 +33,24 @@ describe("a refused value costs itself alone", () => {
     })
   )
 
+  it.scopedLive("in a new entry, where no schema foretells it, by the second run", () =>
+    Effect.gen(function* () {
+      const { attempt, person, plan, target, witness } = yield* site(slapd)
+      const source = [person("uid=a", { title: "No!", mail: ["no!@x", "yes@x"], l: "Rome", employeeType: "staff" })]
+      const options = { filter: "(employeeType=staff)" }
+      const { failures } = yield* target.apply((yield* plan(source, options)).changes)
+      expect(failures.map(({ error }) => error.message)).toEqual([
+        expect.stringContaining("without its optional attributes")
+      ])
+      expect((yield* attempt(source, options)).failed).toEqual(Array(2).fill("ConstraintViolation"))
+      expect(yield* Effect.forEach(["title", "mail", "l"], (name) => witness("uid=a", name))).toEqual([
+        [],
+        ["yes@x"],
+        ["Rome"]
+      ])
+    })
+  )
+
   it.scopedLive("among a thousand new ones, by the second run", () =>
     Effect.gen(function* () {
       const { attempt, person, seed, witness } = yield* site(slapd)
@@ -90,7 +108,7 @@ describe("a refused value costs itself alone", () => {
       const { attempt, person, seed, unit, witness } = yield* site(slapd)
       yield* seed(person("cn=a", { uid: "1" }))
       const source = [
-        unit("ou=left", { description: "!" }),
+        unit("ou=left", { objectClass: ["organizationalUnit", "person"] }),
         person("cn=a,ou=left", { uid: "1", pwdAccountLockedTime: "000001010000Z" })
       ]
       const { failed } = yield* attempt(source, { key: "uid", attributes: ["pwdAccountLockedTime", "description"] })
