@@ -1,4 +1,6 @@
 import * as Config from "effect/Config"
+import { gssapi, type GssapiOptions } from "../client/connect/Sasl.js"
+import { withLiveEnvironment } from "../compat/config.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
 import { searchMatches, searchOperators } from "../express/config.js"
@@ -14,7 +16,30 @@ const urls = (name: string): Config.Config<ReadonlyArray<string>> => Config.map(
 
 const optional = <A>(config: Config.Config<A>): Config.Config<A | undefined> => Config.withDefault(config, undefined)
 
+/** Undefined unless one of its variables is set, so that none of them can be ignored in silence. */
+const kerberos = (): Config.Config<GssapiOptions | undefined> =>
+  Config.map(
+    Config.all({
+      mechanism: optional(Config.literal("GSSAPI", "gssapi")("LDAP_SASL_MECH")),
+      principal: optional(Config.string("LDAP_KERBEROS_PRINCIPAL")),
+      keytab: optional(Config.string("LDAP_KERBEROS_KEYTAB")),
+      cache: optional(Config.string("LDAP_KERBEROS_CACHE")),
+      service: optional(Config.string("LDAP_KERBEROS_SERVICE")),
+      authzId: optional(Config.string("LDAP_KERBEROS_AUTHZ_ID"))
+    }),
+    ({ mechanism, ...options }) =>
+      [mechanism, ...Object.values(options)].some((value) => value !== undefined) ? options : undefined
+  )
+
 export const environment = (): Config.Config<ConnectionOptions & ExpressOptions> =>
+  Config.map(Config.all({ options: plainOptions(), kerberos: kerberos() }), ({ options, kerberos }) => {
+    if (kerberos === undefined) return options
+    // As a Config it is read again for each new connection.
+    const password = options.password && withLiveEnvironment(Config.redacted("LDAP_PASSWORD"))
+    return { ...options, password: undefined, sasl: gssapi({ ...kerberos, password }) }
+  })
+
+const plainOptions = (): Config.Config<ConnectionOptions & ExpressOptions> =>
   Config.all({
     url: urls("LDAP_URL"),
     bindDn: optional(Config.string("LDAP_BIND_DN")),

@@ -11,7 +11,7 @@ export interface RequestOptions {
   readonly controls?: ReadonlyArray<Control.Input> | undefined
   /** In place of the connection's `timeout`. */
   readonly timeout?: Duration.DurationInput | undefined
-  /** Fails with `ConfidentialityRequired`, and sends nothing, unless the connection is TLS or a local socket. */
+  /** Fails with `ConfidentialityRequired`, and sends nothing, unless the connection is TLS, sealed or a local socket. */
   readonly requireTls?: boolean | undefined
   /**
    * Asks the server to cancel the request (RFC 3909) when this effect ends. Unlike interruption it has an answer: the

@@ -52,10 +52,10 @@ const freeAddress = async (): Promise<string> => {
   throw new Error("Samba needs port 389, but something listens on it at every loopback address.")
 }
 
-const provision = async (details: SambaDetails, certFile: string, keyFile: string): Promise<void> => {
+const provision = async (details: SambaDetails, certFile: string, keyFile: string, services: string): Promise<void> => {
   const { caFile, dir, domain, host, netbiosDomain, password } = details
   const settings = {
-    "server services": "ldap",
+    "server services": services,
     interfaces: `${host}/8`,
     "bind interfaces only": "yes",
     "disable netbios": "yes",
@@ -83,14 +83,16 @@ const provision = async (details: SambaDetails, certFile: string, keyFile: strin
 
 export interface OwnSamba extends Samba {
   readonly details: SambaDetails
+  /** With other settings of smb.conf, each as `name=value`. */
+  restart(settings: ReadonlyArray<string>): Promise<void>
   stop(): Promise<void>
 }
 
-/** Provisions a new domain and serves its LDAP on a free loopback address. Needs root. */
-export const startSamba = async (): Promise<OwnSamba> => {
+/** Provisions a new domain and serves its LDAP, and on request its KDC, on a free loopback address. Needs root. */
+export const startSamba = async ({ kdc = false } = {}): Promise<OwnSamba> => {
   requireServer(sambaPackages)
   const openldap = await locateOpenLdap()
-  return startInWorkspace("samba", async ({ dir, launch, remove }) => {
+  return startInWorkspace("samba", async ({ dir, halt, launch, remove }) => {
     const host = await freeAddress()
     const certificates = await certificatesFor(host)
     const { caFile, certFile, keyFile } = await writeTlsFiles(dir, certificates)
@@ -110,23 +112,26 @@ export const startSamba = async (): Promise<OwnSamba> => {
       caFile,
       dir
     }
-    await provision(details, certFile, keyFile)
+    await provision(details, certFile, keyFile, kdc ? "ldap kdc" : "ldap")
     const samba = attachSamba(openldap, details)
-    await launch({
-      command: daemon,
-      args: [
-        ...[
-          `--configfile=${configFile(dir)}`,
-          "--foreground",
-          "--no-process-group",
-          "--debug-stdout",
-          "--model=single"
+    const start = (settings: ReadonlyArray<string>) =>
+      launch({
+        command: daemon,
+        args: [
+          ...[
+            `--configfile=${configFile(dir)}`,
+            "--foreground",
+            "--no-process-group",
+            "--debug-stdout",
+            "--model=single"
+          ],
+          // Otherwise a replaced password goes on working for an hour.
+          "--option=old password allowed period=0",
+          ...settings.map((setting) => `--option=${setting}`)
         ],
-        // Otherwise a replaced password goes on working for an hour.
-        "--option=old password allowed period=0"
-      ],
-      isReady: () => acceptsAdministrator(samba)
-    })
-    return { ...samba, details, stop: remove }
+        isReady: () => acceptsAdministrator(samba)
+      })
+    await start([])
+    return { ...samba, details, restart: (settings) => halt().then(() => start(settings)), stop: remove }
   })
 }

@@ -17,6 +17,8 @@ export interface SlapdOptions extends SlapdSettings {
   /** The same, from a file. */
   readonly ldifFile?: string
   readonly port?: number
+  /** Added to the environment of the server and of its witnesses. */
+  readonly env?: Readonly<Record<string, string>>
 }
 
 /** A throwaway OpenLDAP. Its witnesses come in by ldapi, so they never show among its TCP connections. */
@@ -44,7 +46,7 @@ export interface Slapd extends ServerDetails, Witnesses {
 /** Starts slapd on free loopback ports. It ends with this process at the latest, and does not keep it alive. */
 export const startSlapd = async (options: SlapdOptions = {}): Promise<Slapd> => {
   const [openldap, certificates] = await Promise.all([locateOpenLdap(), certificatesFor()])
-  const { env } = openldap
+  const env = { ...openldap.env, ...options.env }
   return startInWorkspace("slapd", async (workspace) => {
     const { dir } = workspace
     const endpoints = await freeEndpoints(options.port)
@@ -70,7 +72,7 @@ export const startSlapd = async (options: SlapdOptions = {}): Promise<Slapd> => 
     else await offline("add", ["-q", "-l", resolve(options.ldifFile)])
 
     const details = { ...endpoints, base, bindDn, password, ca: certificates.ca, caFile, dir }
-    const witnesses = makeWitnesses(openldap, details, ldapiUrl)
+    const witnesses = makeWitnesses({ ...openldap, env }, details, ldapiUrl)
     const start = async (changes?: SlapdSettings): Promise<void> => {
       settings = { ...settings, ...changes }
       await configure()

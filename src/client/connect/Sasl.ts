@@ -5,7 +5,11 @@ import { refuse, validating } from "../../model/validate.js"
 import type { PasswordSource, SaslExchange, SaslMechanism } from "../../services/connectionOptions.js"
 import { saslPasswords } from "./bind.js"
 import { currentPassword, isBlankName } from "./credentials.js"
+import { makeExchanges } from "./kerberos/exchange.js"
+import { checkOptions, type GssapiOptions } from "./kerberos/options.js"
 import { scramExchange } from "./scram.js"
+
+export type { GssapiOptions }
 
 /** A user's name and password. */
 export interface Login {
@@ -59,3 +63,21 @@ export const plain = (login: Login): SaslMechanism =>
 
 /** Proves the password without sending it, and refuses a server that cannot prove that it knows it too (RFC 7677). */
 export const scramSha256 = (login: Login): SaslMechanism => withPassword("SCRAM-SHA-256", login, scramExchange)
+
+/**
+ * Binds by Kerberos (RFC 4752), with a ticket cache, a keytab or a password. Without TLS it seals the connection, and with
+ * TLS it sends the channel binding. It needs the package `koffi`, and MIT's GSSAPI library.
+ */
+export const gssapi = (options?: GssapiOptions): SaslMechanism => {
+  const exchange = makeExchanges()
+  return {
+    name: "GSSAPI",
+    seals: true,
+    start: (server) =>
+      checked(() => {
+        const known = checkOptions(options)
+        checkAuthzId(known.authzId)
+        return exchange(known, server)
+      })
+  }
+}

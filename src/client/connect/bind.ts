@@ -13,6 +13,7 @@ import { ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
 import { passwordPolicy } from "../../model/controlRequests.js"
 import * as Requests from "../../protocol/requests.js"
 import type { SaslExchange, SaslMechanism, SaslServer, SaslSession } from "../../services/connectionOptions.js"
+import { withAdvice } from "./advice.js"
 import { ask, isProtected, type ServerSession } from "./ask.js"
 import { bindError } from "./bindResult.js"
 import { channelBindingOf } from "./channelBinding.js"
@@ -77,7 +78,8 @@ const saslBind = (
       const result = yield* ask(target, "bind", Requests.saslBind(name, response))
       if (result.code !== resultTable.SaslBindInProgress.code) {
         const error = bindError(result, { dn: "", password: saslPasswords.get(exchange) ?? "", allowMustChange })
-        if (error) return yield* Effect.fail(error)
+        const advice = error?._tag === "InvalidCredentials" && exchange.advice
+        if (error) return yield* Effect.fail(advice ? withAdvice(error, advice) : error)
         const settled = yield* run(() =>
           Effect.map(exchange.finish?.(result.value) ?? Effect.void, (): SaslSession => exchange.session?.() ?? {})
         )

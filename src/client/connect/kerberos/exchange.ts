@@ -1,0 +1,58 @@
+// Fits a Kerberos handshake to the SASL hooks.
+import * as Effect from "effect/Effect"
+import { hostname } from "node:os"
+import { InvalidConfig } from "../../../errors/input.js"
+import { ConnectionFailed } from "../../../errors/transport.js"
+import type { SaslExchange, SaslServer, SaslSession } from "../../../services/connectionOptions.js"
+import { saslPasswords } from "../bind.js"
+import { refusedTicketAdvice, stepFault, ticketError } from "./errors.js"
+import { GssFault } from "./fault.js"
+import { Handshake } from "./native/handshake.js"
+import { Tickets } from "./native/tickets.js"
+import { currentSource, type GssapiOptions } from "./options.js"
+
+/** The host of an ldapi URL is a socket's path, and its server is on this machine. */
+const serviceAt = (service: string, host: string): string =>
+  service.includes("@") ? service : `${service}@${host.includes("/") ? hostname() : host}`
+
+const noBinding =
+  "the server's certificate gives no channel binding, as its signature names no hash (Ed25519 does not) or a TLS " +
+  "session was resumed; connect without TLS, and Kerberos will seal the connection"
+
+/** Gives the `start` of one mechanism, whose exchanges share their tickets. The options have been checked. */
+export const makeExchanges = (): ((
+  options: GssapiOptions,
+  server: SaslServer
+) => Effect.Effect<SaslExchange, InvalidConfig>) => {
+  const tickets = new Tickets()
+  return (options, { host, usesTls, channelBinding }) =>
+    Effect.gen(function* () {
+      if (usesTls && !channelBinding)
+        return yield* Effect.fail(new InvalidConfig({ option: "sasl", reason: noBinding }))
+      const source = yield* currentSource(options)
+      const service = serviceAt(options.service ?? "ldap", host)
+      const closing = new AbortController()
+      const handshake = new Handshake(
+        { service, seals: !usesTls, channelBinding },
+        options.authzId ?? "",
+        closing.signal
+      )
+      let session: SaslSession
+      const exchange: SaslExchange = {
+        begin: Effect.tryPromise({
+          try: () => handshake.begin(tickets, source),
+          catch: (cause) =>
+            cause instanceof GssFault
+              ? ticketError(cause, source, service)
+              : new ConnectionFailed({ url: service, reason: "it closed while Kerberos was at work", transient: true })
+        }),
+        step: (challenge) => Effect.tryPromise({ try: () => handshake.step(challenge), catch: stepFault }),
+        finish: () => Effect.try({ try: () => void (session = handshake.session()), catch: (cause) => cause }),
+        advice: refusedTicketAdvice,
+        session: () => session,
+        release: () => closing.abort()
+      }
+      if (source.secret !== undefined) saslPasswords.set(exchange, source.secret)
+      return exchange
+    })
+}
