@@ -168,7 +168,7 @@ describe("a URL that says more than the server", () => {
   const fromEnvironment = (LDAP_URL: string) =>
     Effect.void.pipe(
       Effect.provide(Ldap.layerEnv),
-      Effect.withConfigProvider(ConfigProvider.fromJson({ LDAP_URL, LDAP_BASE: slapd.base }))
+      Effect.withConfigProvider(ConfigProvider.fromMap(new Map(Object.entries({ LDAP_URL, LDAP_BASE: slapd.base }))))
     )
 
   const ways = (url: string): Array<Effect.Effect<unknown, Error>> => [

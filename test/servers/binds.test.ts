@@ -78,6 +78,25 @@ describe("the password policy control", () => {
     })
   )
 
+  it.scopedLive("is sent in doubt to a server that is slow to tell, but not again once it has hung up", () =>
+    Effect.gen(function* () {
+      let isSlow = true
+      const server = yield* smallServer({
+        habit: async (request, reply) => {
+          if (request.operation === "search" && isSlow) return sleep(1100)
+          if (!hasPolicyControl(request)) return
+          await sleep(200)
+          isSlow = false
+          reply.close()
+        }
+      })
+      const ldap = yield* server.connect({ ...byTemplate, connectTimeout: 4000 })
+      expect((yield* Effect.flip(ldap.authenticate("ann", password))).message).toContain("`passwordPolicy: false`")
+      yield* ldap.authenticate("ann", password)
+      expect(server.bindsOf(ann).map(hasPolicyControl)).toEqual([true, false])
+    })
+  )
+
   it.scopedLive("is named when a server hangs up on it, and the option cures that", () =>
     Effect.gen(function* () {
       const server = yield* smallServer({

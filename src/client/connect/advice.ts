@@ -2,7 +2,6 @@
 import type { PeerCertificate } from "node:tls"
 import { meaningOf } from "../../errors/resultTable.js"
 import { ConnectionFailed, ConnectionLost, ProtocolViolation, TlsFailed } from "../../errors/transport.js"
-import { Oid } from "../../model/oids.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { Credentials } from "../../services/connectionOptions.js"
 import type { ConnectError } from "../../services/errors.js"
@@ -29,7 +28,7 @@ export const adviceFor = (cause: unknown): string => {
 }
 
 /** A failure of the transport, with a clause added to its reason. Any other error stays as it is. */
-const withReason = <E>(error: E, advice: string): E => {
+export const withReason = <E>(error: E, advice: string): E => {
   for (const Class of [ConnectionFailed, ConnectionLost, TlsFailed, ProtocolViolation]) {
     if (error instanceof Class)
       return new Class({ ...error, cause: error.cause, reason: `${error.reason}; ${advice}` } as never) as E
@@ -46,12 +45,6 @@ export const withSchemeAdvice = <E>(error: E, { scheme }: Endpoint): E => {
       : "the port may expect TLS from the start: try ldaps://"
   return withReason(error, advice)
 }
-
-/** For a server that has hung up on a bind with the password policy control. */
-export const withPolicyAdvice = <E>(error: E, server: { lists(oid: string): boolean | undefined }): E =>
-  server.lists(Oid.passwordPolicy)
-    ? error
-    : withReason(error, "if it cannot read the password policy control, set `passwordPolicy: false`")
 
 /** The same error, with a clause added to its message. */
 export const withAdvice = <E extends Error>(error: E, advice: string): E => {

@@ -5,6 +5,7 @@ import { present } from "../../model/Filter.js"
 import { Oid } from "../../model/oids.js"
 import * as Requests from "../../protocol/requests.js"
 import type { Settings } from "../settings.js"
+import { withReason } from "./advice.js"
 import { type Answer, probe, type ServerSession } from "./ask.js"
 import { refusesReuse } from "./bindResult.js"
 import type { Identity } from "./identity.js"
@@ -69,6 +70,13 @@ export class ServerFeatures {
   /** Whether to send the password policy control, on which ldapjs 3 hangs up or dies. */
   async bearsPasswordPolicy(at: ServerSession): Promise<boolean> {
     return this.settings.passwordPolicy ?? (this.passwordPolicy ??= this.learnPasswordPolicy(at))
+  }
+
+  /** It has hung up on a bind with that control. If that was sent in doubt, the next connection asks again. */
+  suspectPasswordPolicy<E>(error: E): E {
+    if (this.lists(Oid.passwordPolicy)) return error
+    this.passwordPolicy = undefined
+    return withReason(error, "if it cannot read the password policy control, set `passwordPolicy: false`")
   }
 
   /** Empty if it does not tell. */

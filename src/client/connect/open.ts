@@ -10,7 +10,7 @@ import type { SaslSession } from "../../services/connectionOptions.js"
 import type { Caller } from "../caller.js"
 import { withDeadline } from "../deadline.js"
 import { type Settings, usesTls } from "../settings.js"
-import { adviceFor, withPolicyAdvice, withSchemeAdvice } from "./advice.js"
+import { adviceFor, withSchemeAdvice } from "./advice.js"
 import { ask, faultError, isProtected, type ServerSession } from "./ask.js"
 import { bind, type BindFailure } from "./bind.js"
 import { readRootDse, type ServerFeatures } from "./features.js"
@@ -185,7 +185,7 @@ class Attempt {
       error._tag === "TlsFailed" && !error.transient && !/wrong version|packet length/i.test(error.reason)
     const isAboutServer = step !== "dial" && !isAboutCertificate && (isLost || !this.isUpToSasl)
     const advised = isAboutServer && isFirstContact && !hasSpoken ? withSchemeAdvice(error, endpoint) : error
-    const explained = isLost && this.withPasswordPolicy ? withPolicyAdvice(advised, features) : advised
+    const explained = isLost && this.withPasswordPolicy ? features.suspectPasswordPolicy(advised) : advised
     // A user's bind that got no answer may still have counted towards a lockout, so no other server is tried.
     return step === "bind" && this.opening.identity?.isPerson && explained._tag === "ConnectionFailed"
       ? new ConnectionFailed({ ...explained, transient: false })

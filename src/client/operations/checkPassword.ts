@@ -13,7 +13,7 @@ import type { ConnectError, ReadError } from "../../services/errors.js"
 import type { Acknowledgement, RequestOptions } from "../../services/requests.js"
 import { perform } from "../binding.js"
 import type { Caller } from "../caller.js"
-import { withAdvice, withPolicyAdvice } from "../connect/advice.js"
+import { withAdvice } from "../connect/advice.js"
 import { lockoutKey } from "../connect/bind.js"
 import { bindError, refusesReuse } from "../connect/bindResult.js"
 import { checkBindName, isBlankName, passwordText, triesToBeDn } from "../connect/credentials.js"
@@ -76,7 +76,7 @@ class PasswordCheck extends SingleRequest<Acknowledgement, ConnectError> {
   protected override unanswered(error: ReadError): Failure {
     if (error._tag !== "ConnectionLost") return error
     const { binds, features, withPasswordPolicy } = this.connection!
-    if (binds === 1) return withPasswordPolicy ? withPolicyAdvice(error, features) : error
+    if (binds === 1) return withPasswordPolicy ? features.suspectPasswordPolicy(error) : error
     // A new connection for each login is only slower. Where reuse has worked, this may be an outage, so it is tested again.
     features.rebind = this.route.settings.reuseLoginConnections ?? (features.hasRebound ? undefined : false)
     return withAdvice(
