@@ -1,12 +1,13 @@
 // A login endpoint. It listens on 127.0.0.1:3000 unless HOST or PORT say otherwise; put TLS and rate limits before it.
+// With LOGIN_GROUP, the DN of a group, only its members and those of the groups within it get in.
 //
 //   LDAP_URL=ldaps://ldap.example.com LDAP_BASE=dc=example,dc=com LDAP_SEARCH_ATTRIBUTES=uid,mail \
-//     npx tsx examples/login-server.ts
+//     LOGIN_GROUP=cn=staff,ou=groups,dc=example,dc=com npx tsx examples/login-server.ts
 //   curl --json '{"login":"alice","password":"..."}' http://127.0.0.1:3000/login
 import { HttpRouter, HttpServer, HttpServerRequest, HttpServerResponse } from "@effect/platform"
 import { NodeHttpServer, NodeRuntime } from "@effect/platform-node"
 import { Config, Effect, Layer, Option, Schema } from "effect"
-import { Entry, Ldap, LdapExpress } from "effect-ldap"
+import { Entry, Groups, Ldap, LdapExpress } from "effect-ldap"
 import { createServer } from "node:http"
 
 const Credentials = Schema.Struct({ login: Schema.String, password: Schema.Redacted(Schema.String) })
@@ -17,6 +18,11 @@ const logIn = Effect.gen(function* () {
   const { login, password } = yield* HttpServerRequest.schemaBodyJson(Credentials)
   const ldap = yield* LdapExpress
   const user = yield* ldap.authenticate(login, password)
+  const group = yield* Config.option(Config.string("LOGIN_GROUP"))
+  // It is false only for one who is known to be no member. A group that is missing or cannot be searched is an error.
+  if (Option.isSome(group) && !(yield* Groups.isMember(user, group.value))) {
+    return refusal(403, "You are not allowed to use this service.")
+  }
   return HttpServerResponse.unsafeJson({ dn: user.dn, name: Option.getOrNull(Entry.first(user, "cn")) })
 }).pipe(
   HttpServerRequest.withMaxBodySize(Option.some(16_384)),

@@ -26,6 +26,10 @@ export * as ErrorSchema from "./schema/ErrorSchema.js"
 export * as Sync from "./sync/Sync.js"
 /** Active Directory: groups, passwords, accounts, codecs, models and finding servers. */
 export * as ActiveDirectory from "./ad/ActiveDirectory.js"
+/** Groups on any server: who is in which, and adding and removing members. */
+export * as Groups from "./accounts/Groups.js"
+/** Accounts on any server: passwords, disabling, unlocking and numbering. */
+export * as Accounts from "./accounts/Accounts.js"
 export { Oid } from "./model/oids.js"
 export type { Secret } from "./model/secrets.js"
 

@@ -1,28 +1,17 @@
 // Nesting is walked here, level by level. The server's in-chain rule would miss primary groups.
-import { chunksOf } from "effect/Array"
+import { groupBy } from "effect/Array"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import { fromEither } from "../compat/either.js"
 import { InvalidEntry } from "../errors/input.js"
-import * as Dn from "../model/Dn.js"
 import * as Entry from "../model/Entry.js"
-import { EntryValue } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
-import { optionKeys } from "../model/optionKeys.js"
+import { optionKeys, type OptionsCheck } from "../model/optionKeys.js"
 import type { SearchError } from "../services/errors.js"
 import { LdapExpress, type LdapExpressService, type Target } from "../services/LdapExpress.js"
-import { hasSid } from "./filters.js"
-import {
-  checked,
-  domainLabels,
-  primaryGroupAttributes,
-  primaryGroupSid,
-  read,
-  readIfHere,
-  sidOf,
-  splitSid
-} from "./targets.js"
+import { sidToBytes } from "./identifiers.js"
+import { groupsAbove, joinFilters, membersBelow, type Visits } from "./nesting.js"
+import { readExisting, streamListed } from "./readMany.js"
+import { checked, domainDn, primaryGroupAttributes, primaryGroupSid, read, sidOf, splitSid } from "./targets.js"
 
 /** The options of `groupsOf` and `membersOf`. */
 export interface MembershipOptions {
@@ -32,33 +21,44 @@ export interface MembershipOptions {
   readonly attributes?: ReadonlyArray<string> | undefined
 }
 
-const wholeDomain = "the whole domain is searched; narrow the result instead"
+const everywhere = "groups and members are looked for everywhere; narrow the result instead"
 
-const [groupsOptions, membersOptions] = ["groupsOf", "membersOf"].map((name) =>
+export const nestedSynonyms = ["recursive", "recurse", "transitive", "deep", "direct", "inChain"]
+
+export const membershipKeys = (name: string): OptionsCheck<MembershipOptions> =>
   optionKeys<MembershipOptions>(
-    `ActiveDirectory.${name}`,
+    name,
     { nested: true, attributes: true },
-    {
-      synonyms: { nested: ["recursive", "recurse", "transitive", "deep", "direct", "inChain"] },
-      unsupported: { filter: wholeDomain, sizeLimit: wholeDomain }
-    }
+    { synonyms: { nested: nestedSynonyms }, unsupported: { filter: everywhere, sizeLimit: everywhere } }
   )
-)
+
+const groupsOptions = membershipKeys("ActiveDirectory.groupsOf")
+const membersOptions = membershipKeys("ActiveDirectory.membersOf")
 
 /** Groups and their members lie anywhere in a domain, whatever the configured base. */
 const inDomainOf = ({ config }: LdapExpressService, { dn }: Entry.Entry) => ({
-  base: domainLabels(dn).reduceRight((above, label) => Dn.child(above, "DC", label), "") || config.base,
+  base: domainDn(dn) || config.base,
   sortBy: [],
   consistent: true
 })
 
-/** A test that passes each DN once, and never the one that the walk starts from. */
-const firstVisits = (start: string): ((dn: string) => boolean) => {
-  const visited = new Set([Dn.key(start)])
-  return (dn) => visited.size < visited.add(Dn.key(dn)).size
+export const listing = (dn: string): Filter.Filter => Filter.equal("member", dn)
+
+/** Matches the groups that an entry is directly in. It must have been read with `primaryGroupAttributes`. */
+export const holding = (member: Entry.Entry): Filter.Filter => {
+  const primary = sidToBytes(primaryGroupSid(member) ?? "")
+  return Filter.or(listing(member.dn), ...(primary ? [Filter.equal("objectSid", primary)] : []))
 }
 
-const filtersPerSearch = 100
+/** The attributes that were asked for or else the configured ones, with those that a walk needs. */
+export const attributesWith = (
+  { config: { extraAttributes, onlyAttributes } }: LdapExpressService,
+  asked: ReadonlyArray<string> | undefined,
+  needed: ReadonlyArray<string>
+): ReadonlyArray<string> => {
+  const chosen = asked ?? [...(onlyAttributes.length > 0 ? onlyAttributes : ["*"]), ...extraAttributes]
+  return [...new Set([chosen, needed].flat())]
+}
 
 /** The groups of its domain that an entry is in, each once and the nearest first, with its primary group. */
 export const groupsOf = (
@@ -69,22 +69,13 @@ export const groupsOf = (
     const { attributes, nested = true } = yield* checked(groupsOptions, input)
     const ldap = yield* LdapExpress
     const start = yield* read(target, primaryGroupAttributes)
-    const primary = primaryGroupSid(start)
-    const isNew = firstVisits(start.dn)
-    const groups: Array<Entry.Entry> = []
-    let level: Array<Filter.Filter> = [
-      Filter.equal("member", start.dn),
-      ...(primary ? [yield* fromEither(hasSid(primary))] : [])
-    ]
-    while (level.length > 0) {
-      const results = yield* Effect.forEach(chunksOf(level, filtersPerSearch), (filters) =>
-        ldap.search({ ...inDomainOf(ldap, start), filter: Filter.or(...filters), attributes })
-      )
-      const found = results.flat().filter(({ dn }) => isNew(dn))
-      for (const group of found) groups.push(group)
-      level = nested ? found.map(({ dn }) => Filter.equal("member", dn)) : []
-    }
-    return groups
+    return yield* groupsAbove({
+      start: start.dn,
+      direct: holding(start),
+      listing,
+      search: (filter) => ldap.search({ ...inDomainOf(ldap, start), filter, attributes }),
+      isLast: () => !nested
+    })
   })
 
 const isGroup = (entry: Entry.Entry): boolean => Entry.values(entry, "objectClass").includes("group")
@@ -93,34 +84,40 @@ const walkAttributes = ["objectClass", "objectSid"]
 
 type Members = Stream.Stream<Entry.Entry, SearchError | InvalidEntry, LdapExpress>
 
-/** One search finds the members. The group's own list then shows who was beyond its reach. */
+/** The filters for the members of groups of one domain, and the test that tells those from what else they match. */
+const searchFor = (groups: ReadonlyArray<Entry.Entry>) => {
+  const sids = groups.flatMap((group) => sidOf(group) ?? [])
+  const listed = new Set(groups.flatMap((group) => Entry.values(group, "member")))
+  const domains = new Set(sids.map((sid) => splitSid(sid).domain))
+  return {
+    listed,
+    filters: joinFilters([
+      ...groups.map(({ dn }) => Filter.equal("memberOf", dn)),
+      ...sids.map((sid) => Filter.equal("primaryGroupID", splitSid(sid).rid))
+    ]),
+    // A global catalog also holds child domains, where the same number means another group.
+    belongs: (entry: Entry.Entry) => listed.has(entry.dn) || domains.has(splitSid(sidOf(entry) ?? "").domain)
+  }
+}
+
+/** Searches of each domain find the members. The groups' own lists then show who was beyond their reach. */
 const directMembers = (
   ldap: LdapExpressService,
-  group: Entry.Entry,
+  level: ReadonlyArray<Entry.Entry>,
   attributes: ReadonlyArray<string>,
-  isNew: (dn: string) => boolean
-): Members => {
-  const listed = Entry.values(group, "member")
-  const sid = sidOf(group)
-  const own = sid === undefined ? undefined : splitSid(sid)
-  const filter = Filter.or(
-    Filter.equal("memberOf", group.dn),
-    ...(own ? [Filter.equal("primaryGroupID", own.rid)] : [])
-  )
-  const listedKeys = new Set(listed.map(Dn.key))
-  // A global catalog also holds child domains, where the same number means another group.
-  const belongs = (entry: Entry.Entry): boolean =>
-    listedKeys.has(Dn.key(entry.dn)) || splitSid(sidOf(entry) ?? "").domain === own?.domain
-  const byName = (dn: string): Effect.Effect<Entry.Entry, SearchError, LdapExpress> =>
-    Effect.map(
-      readIfHere(dn, attributes),
-      Option.getOrElse(() => new EntryValue(dn, [], "server"))
+  visits: Visits
+): Stream.Stream<Entry.Entry, SearchError> =>
+  Stream.flatMap(Stream.fromIterable(Object.values(groupBy(level, ({ dn }) => domainDn(dn)))), (groups) => {
+    const { belongs, filters, listed } = searchFor(groups)
+    const found = Stream.flatMap(Stream.fromIterable(filters), (filter) =>
+      ldap.searchStream({ ...inDomainOf(ldap, groups[0]), filter, attributes })
     )
-  return ldap.searchStream({ ...inDomainOf(ldap, group), filter, attributes }).pipe(
-    Stream.filter((entry) => belongs(entry) && isNew(entry.dn)),
-    Stream.concat(Stream.suspend(() => Stream.mapEffect(Stream.fromIterable(listed.filter(isNew)), byName)))
-  )
-}
+    const others = () => [...listed].filter((dn) => !visits.has(dn))
+    return Stream.concat(
+      Stream.filter(found, belongs),
+      Stream.suspend(() => streamListed(ldap, others(), attributes))
+    )
+  })
 
 const readGroup = (target: Target): Effect.Effect<Entry.Entry, SearchError | InvalidEntry, LdapExpress> =>
   Effect.filterOrFail(
@@ -138,25 +135,11 @@ export const membersOf = (group: Target, input: MembershipOptions = {}): Members
     Effect.gen(function* () {
       const { attributes, nested = false } = yield* checked(membersOptions, input)
       const ldap = yield* LdapExpress
-      const { extraAttributes, onlyAttributes } = ldap.config
-      const chosen = attributes ?? [...(onlyAttributes.length > 0 ? onlyAttributes : ["*"]), ...extraAttributes]
-      const wanted = [...new Set([chosen, walkAttributes].flat())]
-      const start = yield* readGroup(group)
-      const isNew = firstVisits(start.dn)
-      const inner: Array<string> = []
-      const visit = (entry: Entry.Entry): Members =>
-        Stream.map(directMembers(ldap, entry, wanted, isNew), (member) => {
-          if (nested && isGroup(member)) inner.push(member.dn)
-          return member
-        })
-      const deeper: Members = Stream.suspend(() =>
-        inner.length === 0
-          ? Stream.empty
-          : Stream.fromIterable(inner.splice(0)).pipe(
-              Stream.flatMap((dn) => Stream.unwrap(Effect.map(readGroup(dn), visit))),
-              Stream.concat(deeper)
-            )
-      )
-      return Stream.concat(visit(start), deeper)
+      const wanted = attributesWith(ldap, attributes, walkAttributes)
+      return membersBelow(yield* readGroup(group), {
+        membersOf: (level, visits) => directMembers(ldap, level, wanted, visits),
+        isInner: (member) => nested && isGroup(member),
+        read: (dns) => readExisting(ldap, dns, [...walkAttributes, "member"])
+      })
     })
   )

@@ -1,37 +1,57 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { fromEither } from "../compat/either.js"
-import { PasswordRejected } from "../errors/activeDirectory.js"
+import { PasswordRejected, type PasswordRule } from "../errors/activeDirectory.js"
 import { InvalidEntry } from "../errors/input.js"
 import { InvalidCredentials } from "../errors/results.js"
 import type { ModificationInput } from "../model/Change.js"
-import { optionKeys } from "../model/optionKeys.js"
+import { optionKeys, type OptionsCheck } from "../model/optionKeys.js"
 import { dryRuns } from "../model/optionNames.js"
-import { reveal, type Secret } from "../model/secrets.js"
+import { unredacted } from "../model/redactedValues.js"
+import type { Secret } from "../model/secrets.js"
 import type { AddError, ModifyError } from "../services/errors.js"
 import { LdapExpress, type Target } from "../services/LdapExpress.js"
-import { checked, targetDn } from "./targets.js"
+import { checked, dnOf } from "./targets.js"
 
 /** What setting a password can fail with. Without TLS it is `ConfidentialityRequired`, and nothing is sent. */
 export type PasswordError = ModifyError | PasswordRejected
 
 const attribute = "unicodePwd"
 
+/** The text of a password, if it has any. */
+export const passwordText = (secret: Secret): string | undefined => {
+  const password = unredacted(secret)
+  return typeof password === "string" && password !== "" ? password : undefined
+}
+
+export const noPassword = "the password is empty or missing"
+
 /** The password in quotes, as UTF-16LE. Quotes within it are not escaped. */
 export const unicodePwd = (dn: string, secret: Secret): Either.Either<Uint8Array, InvalidEntry> => {
-  const password = reveal(secret)
-  return typeof password === "string" && password !== ""
-    ? Either.right(Buffer.from(`"${password}"`, "utf16le"))
-    : Either.left(new InvalidEntry({ dn, attribute, reason: "the password is empty or missing" }))
+  const password = passwordText(secret)
+  return password === undefined
+    ? Either.left(new InvalidEntry({ dn, attribute, reason: noPassword }))
+    : Either.right(Buffer.from(`"${password}"`, "utf16le"))
 }
 
 /** A diagnostic starts with a Windows error code, which says more than the result code does. */
 const windowsCodes = { wrongPassword: "00000056", policy: "0000052D", lockedOut: "00000775" }
 
+/** Samba names the rule in words. Windows names none. */
+const statedRules: ReadonlyArray<readonly [RegExp, PasswordRule]> = [
+  [/too short/i, "PasswordTooShort"],
+  [/in history|already used/i, "PasswordInHistory"],
+  [/too young|minimum age/i, "PasswordTooYoung"],
+  [/complexity/i, "InsufficientPasswordQuality"]
+]
+
+const statedRule = (diagnostic: string): PasswordRule | undefined =>
+  statedRules.find(([pattern]) => pattern.test(diagnostic))?.[1]
+
 export const explainPolicy = <E extends AddError | ModifyError>(error: E): E | PasswordRejected => {
   const cause: AddError | ModifyError = error
   return "diagnostic" in cause && cause.diagnostic.startsWith(windowsCodes.policy)
-    ? new PasswordRejected({ dn: cause.dn, cause })
+    ? new PasswordRejected({ dn: cause.dn, cause, reason: statedRule(cause.diagnostic) })
     : error
 }
 
@@ -44,29 +64,34 @@ const write = (
     Effect.asVoid
   )
 
-const setOptions = optionKeys<{ readonly mustChange?: boolean | undefined }>(
-  "ActiveDirectory.setPassword",
-  { mustChange: true },
-  {
-    synonyms: {
-      mustChange: ["mustChangePassword", "changePasswordAtLogon", "mustChangeAtNextLogin", "forceChange", "temporary"]
-    },
-    unsupported: {
-      ...dryRuns,
-      oldPassword: "a reset does not check it; use `changePassword`",
-      unlock: "call `unlock` as well"
+export const setKeys = (name: string): OptionsCheck<{ readonly mustChange?: boolean | undefined }> =>
+  optionKeys<{ readonly mustChange?: boolean | undefined }>(
+    name,
+    { mustChange: true },
+    {
+      synonyms: {
+        mustChange: ["mustChangePassword", "changePasswordAtLogon", "mustChangeAtNextLogin", "forceChange", "temporary"]
+      },
+      unsupported: {
+        ...dryRuns,
+        oldPassword: "a reset does not check it; use `changePassword`",
+        unlock: "call `unlock` as well"
+      }
     }
-  }
-)
+  )
 
-const changeOptions = optionKeys<Parameters<typeof changePassword>[1]>(
-  "ActiveDirectory.changePassword",
-  { oldPassword: true, newPassword: true },
-  {
-    synonyms: { oldPassword: ["old", "currentPassword", "oldPasswd"], newPassword: ["new", "password", "newPasswd"] },
-    unsupported: { ...dryRuns, mustChange: "only `setPassword` can ask for that" }
-  }
-)
+export const changeKeys = (name: string): OptionsCheck<Parameters<typeof changePassword>[1]> =>
+  optionKeys<Parameters<typeof changePassword>[1]>(
+    name,
+    { oldPassword: true, newPassword: true },
+    {
+      synonyms: { oldPassword: ["old", "currentPassword", "oldPasswd"], newPassword: ["new", "password", "newPasswd"] },
+      unsupported: { ...dryRuns, mustChange: "only `setPassword` can ask for that" }
+    }
+  )
+
+const setOptions = setKeys("ActiveDirectory.setPassword")
+const changeOptions = changeKeys("ActiveDirectory.changePassword")
 
 /** Resets a password, as an administrator does. With `mustChange` the user has to choose another before logging in. */
 export const setPassword = (
@@ -76,7 +101,7 @@ export const setPassword = (
 ): Effect.Effect<void, PasswordError, LdapExpress> =>
   Effect.gen(function* () {
     const { mustChange } = yield* checked(setOptions, options)
-    const dn = yield* fromEither(targetDn(target))
+    const dn = yield* dnOf(target)
     yield* write(dn, [
       { operation: "replace", attribute, values: yield* fromEither(unicodePwd(dn, password)) },
       ...(mustChange ? [{ operation: "replace", attribute: "pwdLastSet", values: 0 } as const] : [])
@@ -101,7 +126,7 @@ export const changePassword = (
 ): Effect.Effect<void, PasswordError | InvalidCredentials, LdapExpress> =>
   Effect.gen(function* () {
     const { oldPassword, newPassword } = yield* checked(changeOptions, input)
-    const dn = yield* fromEither(targetDn(target))
+    const dn = yield* dnOf(target)
     const modifications: ReadonlyArray<ModificationInput> = [
       { operation: "delete", attribute, values: yield* fromEither(unicodePwd(dn, oldPassword)) },
       { operation: "add", attribute, values: yield* fromEither(unicodePwd(dn, newPassword)) }

@@ -26,13 +26,15 @@ export const targetDn = (target: Target): Either.Either<string, InvalidDn> => {
   return fault ? Either.left(fault) : Either.right(dn)
 }
 
+export const dnOf = (target: Target): Effect.Effect<string, InvalidDn> => fromEither(targetDn(target))
+
 /** Reads afresh from the server that takes the writes: an Entry in hand may be stale, or lack these attributes. */
 export const read = (
   target: Target,
   attributes: ReadonlyArray<string> | undefined
 ): Effect.Effect<Entry.Entry, SearchError, LdapExpress> =>
   Effect.gen(function* () {
-    const dn = yield* fromEither(targetDn(target))
+    const dn = yield* dnOf(target)
     const found = yield* (yield* LdapExpress).get(dn, { attributes, consistent: true })
     return Option.isSome(found) ? found.value : yield* new NoSuchObject({ operation: "search", dn })
   })
@@ -52,6 +54,9 @@ export const domainLabels = (dn: string): ReadonlyArray<string> => {
   const start = levels.findLastIndex(({ attribute }) => attribute.toLowerCase() !== "dc") + 1
   return levels.slice(start).map(({ value }) => String(value))
 }
+
+export const domainDn = (dn: string): string =>
+  domainLabels(dn).reduceRight((above, label) => Dn.child(above, "DC", label), "")
 
 export const sidOf = (entry: Entry.Entry): string | undefined => Entry.bytes(entry, "objectSid").map(sidFromBytes)[0]
 

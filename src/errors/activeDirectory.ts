@@ -1,19 +1,27 @@
 import * as Data from "./data.js"
 import { quote } from "./attempt.js"
+import { type PasswordRule, passwordRules } from "./passwordRules.js"
 import type { ResultError } from "./resultError.js"
+
+export type { PasswordRule }
 
 interface PolicyFault {
   readonly dn: string
-  /** The server's answer, which is `ConstraintViolation` or `UnwillingToPerform`. */
+  /** The server's answer, such as `ConstraintViolation` or `UnwillingToPerform`. */
   readonly cause: ResultError
+  /** Undefined if the server does not say which rule it is. */
+  readonly reason?: PasswordRule | undefined
 }
 
-/** A new password does not meet the domain's policy. Nothing was changed or created. */
+/** A new password does not meet the server's policy. Nothing was changed or created. */
 export class PasswordRejected extends Data.TaggedError("PasswordRejected")<PolicyFault & { readonly message: string }> {
   constructor(fault: PolicyFault) {
-    const why = "it breaks the domain's rules on length, complexity, history or minimum age"
+    const why = fault.reason
+      ? passwordRules[fault.reason]
+      : "it breaks the rules on length, complexity, history or minimum age"
     const said = fault.cause.diagnostic.replace(/[\s\0]+/g, " ").trim()
-    super({ ...fault, message: `Could not set the password of ${quote(fault.dn)}: ${why} (the server says: ${said}).` })
+    const note = said ? ` (the server says: ${said})` : ""
+    super({ ...fault, message: `Could not set the password of ${quote(fault.dn)}: ${why}${note}.` })
   }
 }
 

@@ -10,7 +10,7 @@ import { optionKeys, type OptionsCheck } from "./optionKeys.js"
 import { dryRuns } from "./optionNames.js"
 import { catchRefusal, unlessIndex } from "./refusal.js"
 import { discreet, printableModification } from "./secrets.js"
-import { toValues, type ValuesInput } from "./value.js"
+import { toWrittenValues, type WrittenValues } from "./value.js"
 
 export type { Modification } from "./attribute.js"
 
@@ -66,7 +66,7 @@ export interface ModifyDnOptions extends Options {
 export interface ModificationInput {
   readonly operation: Modification["operation"]
   readonly attribute: string
-  readonly values?: ValuesInput | undefined
+  readonly values?: WrittenValues | undefined
 }
 
 const sameContent = (a: Change, b: Change): boolean => {
@@ -163,7 +163,7 @@ const toModification = (input: ModificationInput): Modification => {
     () => modificationKeys(input),
     () => ({ ...input, values: [NaN] })
   )
-  return discreet({ operation, attribute, values: toValues(values) })
+  return discreet({ operation, attribute, values: toWrittenValues(values) })
 }
 
 /** The change that modifies an entry. For an entry's own edits, pass `Entry.modifications(entry)`. */

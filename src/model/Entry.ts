@@ -5,13 +5,13 @@ import { type Entry, EntryValue, internals } from "./entryValue.js"
 import { userAttributes } from "./operational.js"
 import { discreet } from "./secrets.js"
 import { readAsText } from "./standIns.js"
-import { toValues, type Value, type ValuesInput, valueToBytes } from "./value.js"
+import { toWrittenValues, type Value, valueToBytes, type WrittenValues } from "./value.js"
 
 export type { Attribute } from "./attribute.js"
 export { type EntryObject, fromObject, type ObjectOptions, toObject } from "./entryObject.js"
 export type { Entry } from "./entryValue.js"
 export type { JsonValue } from "./jsonValue.js"
-export type { Value, ValueInput, ValuesInput } from "./value.js"
+export type { Value, ValueInput, ValuesInput, WrittenValues } from "./value.js"
 
 /** Whether a value is an Entry. It tells entries from changes among the records of an LDIF file. */
 export const isEntry = (value: unknown): value is Entry => value instanceof EntryValue
@@ -20,11 +20,11 @@ export const isEntry = (value: unknown): value is Entry => value instanceof Entr
  * An entry from its DN and attributes. An attribute given as `undefined` is left out. One given as an empty array is
  * absent from the entry, and `update` removes it from the server.
  */
-export const make = (dn: string, attributes: Readonly<Record<string, ValuesInput | undefined>> = {}): Entry => {
+export const make = (dn: string, attributes: Readonly<Record<string, WrittenValues | undefined>> = {}): Entry => {
   const listed: Array<Attribute> = []
   for (const name of Object.keys(attributes ?? {})) {
     const input = attributes[name]
-    if (input !== undefined) listed.push({ name, values: toValues(input) })
+    if (input !== undefined) listed.push({ name, values: toWrittenValues(input) })
   }
   const given = mergeAttributes(listed)
   const held = given.filter((attribute) => attribute.values.length > 0)
@@ -85,35 +85,35 @@ export const has: {
 /** The names of the entry's attributes, as they were spelled. */
 export const names = (self: Entry): ReadonlyArray<string> => self.attributes.map(({ name }) => name)
 
-const edit = (self: Entry, operation: Modification["operation"], name: string, input: ValuesInput): Entry => {
+const edit = (self: Entry, operation: Modification["operation"], name: string, input: WrittenValues): Entry => {
   const spelled = find(self, name)?.name ?? name
   const attribute = spelled.length === name.length ? name : spelled
-  return internals(self).edited({ operation, attribute, values: toValues(input) })
+  return internals(self).edited({ operation, attribute, values: toWrittenValues(input) })
 }
 
 const isEmptyList = (input: unknown): boolean => Array.isArray(input) && input.length === 0
 
 /** Adds values to an attribute. Only they are sent, however many it holds. Give many as one array. */
 export const add: {
-  (name: string, values: ValuesInput): (self: Entry) => Entry
-  (self: Entry, name: string, values: ValuesInput): Entry
-} = dual(3, (self: Entry, name: string, input: ValuesInput): Entry =>
+  (name: string, values: WrittenValues): (self: Entry) => Entry
+  (self: Entry, name: string, values: WrittenValues): Entry
+} = dual(3, (self: Entry, name: string, input: WrittenValues): Entry =>
   isEmptyList(input) ? self : edit(self, "add", name, input)
 )
 
 /** Sets all of an attribute's values. An empty array removes it, whether or not it is there. */
 export const replace: {
-  (name: string, values: ValuesInput): (self: Entry) => Entry
-  (self: Entry, name: string, values: ValuesInput): Entry
-} = dual(3, (self: Entry, name: string, input: ValuesInput): Entry => edit(self, "replace", name, input))
+  (name: string, values: WrittenValues): (self: Entry) => Entry
+  (self: Entry, name: string, values: WrittenValues): Entry
+} = dual(3, (self: Entry, name: string, input: WrittenValues): Entry => edit(self, "replace", name, input))
 
 /** Removes the given values, or with no list the whole attribute. An empty list removes nothing. */
 export const remove: {
-  (name: string, ...values: [] | [values: ValuesInput]): (self: Entry) => Entry
-  (self: Entry, name: string, ...values: [] | [values: ValuesInput]): Entry
+  (name: string, ...values: [] | [values: WrittenValues]): (self: Entry) => Entry
+  (self: Entry, name: string, ...values: [] | [values: WrittenValues]): Entry
 } = dual(
   (args) => isEntry(args[0]),
-  (self: Entry, name: string, ...given: [] | [ValuesInput]): Entry => {
+  (self: Entry, name: string, ...given: [] | [WrittenValues]): Entry => {
     if (given.length === 0) return edit(self, "delete", name, [])
     return isEmptyList(given[0]) ? self : edit(self, "delete", name, given[0])
   }

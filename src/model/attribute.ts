@@ -1,3 +1,4 @@
+import { markRedacted, wereRedacted } from "./redactedValues.js"
 import { type Value, valueKey } from "./value.js"
 
 /** An attribute's name, options included, and its values. */
@@ -53,9 +54,11 @@ export const mergeAttributes = (attributes: Iterable<Attribute>): Array<Attribut
     const key = nameKey(attribute.name)
     if (!byName.get(key)?.push(attribute)) byName.set(key, [attribute])
   }
-  return Array.from(byName.values(), (same) =>
-    same.length === 1 ? same[0] : { name: same[0].name, values: same.flatMap(({ values }) => values) }
-  )
+  return Array.from(byName.values(), (same) => {
+    if (same.length === 1) return same[0]
+    const values = same.flatMap(({ values }) => values)
+    return { name: same[0].name, values: same.some((one) => wereRedacted(one.values)) ? markRedacted(values) : values }
+  })
 }
 
 /** Whether two lists hold the same bytes, in any order. */

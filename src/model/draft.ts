@@ -1,6 +1,7 @@
 // The attributes of an entry in a form that takes an edit at the cost of the edit alone, however much they hold.
 import { type Attribute, type Modification, nameKey } from "./attribute.js"
 import { editedValues, looseKey } from "./edits.js"
+import { markRedacted, wereRedacted } from "./redactedValues.js"
 import { type Value, valueKey } from "./value.js"
 
 /** One attribute's values. Each of its three forms is made only when it is needed. */
@@ -8,13 +9,18 @@ class DraftAttribute implements Attribute {
   private byKey: Map<string, Value> | undefined
   private byLooseKey: Map<string, Set<string>> | undefined
 
+  private isRedacted: boolean
+
   constructor(
     readonly name: string,
     private list: ReadonlyArray<Value> | undefined
-  ) {}
+  ) {
+    this.isRedacted = list !== undefined && wereRedacted(list)
+  }
 
   get values(): ReadonlyArray<Value> {
-    return (this.list ??= [...this.byKey!.values()])
+    this.list ??= [...this.byKey!.values()]
+    return this.isRedacted ? markRedacted(this.list) : this.list
   }
 
   get isEmpty(): boolean {
@@ -23,9 +29,11 @@ class DraftAttribute implements Attribute {
 
   apply(edit: Modification): void {
     const { operation, values } = edit
+    this.isRedacted ||= operation === "add" && wereRedacted(values)
     if (operation === "add") return this.add(values)
     if (operation === "delete" && values.length > 0) return this.remove(values)
     this.list = editedValues(this.values, edit)
+    this.isRedacted = wereRedacted(this.list)
     this.byKey = this.byLooseKey = undefined
   }
 

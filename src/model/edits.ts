@@ -1,6 +1,7 @@
 import { type Attribute, findAttribute, type Modification } from "./attribute.js"
 import { dnKey, shortName } from "./dnKey.js"
 import { type Rdn, type RdnPart, readDn } from "./dnSyntax.js"
+import { redactedLike } from "./redactedValues.js"
 import { foldText, isInteger, type Value, valueKey } from "./value.js"
 
 export const looseKey = (value: Value): string =>
@@ -25,9 +26,9 @@ const withoutValues = (held: ReadonlyArray<Value>, removed: ReadonlyArray<Value>
 export const editedValues = (held: ReadonlyArray<Value>, { operation, values }: Modification): ReadonlyArray<Value> => {
   switch (operation) {
     case "add":
-      return withValues(held, values)
+      return redactedLike(withValues(held, values), held, values)
     case "delete":
-      return values.length === 0 ? [] : withoutValues(held, values)
+      return values.length === 0 ? [] : redactedLike(withoutValues(held, values), held)
     case "replace":
       return values
     case "increment": {

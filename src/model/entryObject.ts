@@ -7,7 +7,7 @@ import { type Entry, EntryValue } from "./entryValue.js"
 import { fromJsonValue, type JsonValue, toJsonValue } from "./jsonValue.js"
 import { optionKeys } from "./optionKeys.js"
 import { catchRefusal, unlessIndex } from "./refusal.js"
-import { isSecretAttribute, secretsSynonyms } from "./secrets.js"
+import { areSecret, secretsSynonyms } from "./secrets.js"
 import { toValue, type Value } from "./value.js"
 import { warn } from "./warnings.js"
 
@@ -41,7 +41,7 @@ export const toObject: {
   const inJson = (name: string, value: Value): JsonValue =>
     typeof value === "string" && checkStandIns(self.dn, name, [value], self) ? value : toJsonValue(value)
   const attributes = self.attributes
-    .filter(({ name, values }) => values.length > 0 && (withSecrets || !isSecretAttribute(name)))
+    .filter(({ name, values }) => values.length > 0 && (withSecrets || !areSecret(name, values)))
     .map(({ name, values }) => [name, values.map((value) => inJson(name, value))])
   return { dn: self.dn, attributes: Object.fromEntries(attributes) }
 }

@@ -1,6 +1,7 @@
 import * as Redacted from "effect/Redacted"
 import { inspect } from "node:util"
 import { type Modification, typeKey } from "./attribute.js"
+import { wereRedacted } from "./redactedValues.js"
 import { shown } from "./refusal.js"
 import { holdsMask, mask, printBytes } from "./standIns.js"
 import { type Value, valueToBytes } from "./value.js"
@@ -27,13 +28,17 @@ export const maskFault = (value: Value): string | undefined =>
     ? `a value holds ${mask}, which is printed in place of a secret; leave the attribute out, or give the secret itself`
     : undefined
 
+/** Whether values are secret, by their attribute or because one was given as a Redacted. */
+export const areSecret = (name: string, values: ReadonlyArray<Value>): boolean =>
+  wereRedacted(values) || isSecretAttribute(name)
+
 const holdsNul = (value: Value): boolean => typeof value === "string" && value.includes("\0")
 
 const isBinary = (value: Value): boolean => value instanceof Uint8Array || holdsNul(value)
 
 /** Values as they may be printed: secrets masked, and bytes in base64. Text with a NUL is bytes that happen to be UTF-8. */
 export const printableValues = (name: string, values: ReadonlyArray<Value>): ReadonlyArray<string> =>
-  isSecretAttribute(name)
+  areSecret(name, values)
     ? values.map(() => mask)
     : values.map((value) => (isBinary(value) ? printBytes(valueToBytes(value)) : (value as string)))
 
@@ -44,7 +49,7 @@ export const printableModification = (step: Modification): Modification => ({
 
 /** A modification that prints with its values masked if they are secret, and with no NUL. It is still a plain object. */
 export const discreet = (step: Modification): Modification => {
-  if (!isSecretAttribute(shown(step.attribute)) && !step.values.some(holdsNul)) return step
+  if (!areSecret(shown(step.attribute), step.values) && !step.values.some(holdsNul)) return step
   const printed = { value: () => printableModification(step) }
   return Object.defineProperties({ ...step }, { toJSON: printed, [inspect.custom]: printed })
 }

@@ -1,4 +1,6 @@
+import { isRedacted, type Redacted } from "effect/Redacted"
 import { isUtf8 } from "node:buffer"
+import { markRedacted, redactedLike, unredacted } from "./redactedValues.js"
 import { isGarbled, isPrintedBytes } from "./standIns.js"
 
 /** One value of an attribute, kept exactly: a string if its bytes are UTF-8 text, else the bytes. */
@@ -9,6 +11,9 @@ export type ValueInput = Value | number | bigint | boolean | Date
 
 /** One value or several. */
 export type ValuesInput = ValueInput | ReadonlyArray<ValueInput>
+
+/** What can be written as one value or several. A Redacted is written as what it holds, and printed masked. */
+export type WrittenValues = ValueInput | Redacted<Value> | ReadonlyArray<ValueInput | Redacted<Value>>
 
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
@@ -44,6 +49,13 @@ export const toWrittenValue = (input: ValueInput): Value => {
 
 export const toValues = (input: ValuesInput): ReadonlyArray<Value> =>
   Array.isArray(input) ? input.map(toWrittenValue) : [toWrittenValue(input as ValueInput)]
+
+export const toWrittenValues = (input: WrittenValues): ReadonlyArray<Value> => {
+  if (typeof input === "string") return [input]
+  const given: ReadonlyArray<unknown> = Array.isArray(input) ? input : [input]
+  if (!given.some(isRedacted)) return redactedLike(toValues(given as ValuesInput), given)
+  return markRedacted(toValues(given.map(unredacted) as ValuesInput))
+}
 
 export const valueFault = (value: unknown): string | undefined => {
   if (typeof value === "string") return value.isWellFormed() ? undefined : "a value holds half of a surrogate pair"

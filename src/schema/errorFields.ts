@@ -93,7 +93,7 @@ const fields: { readonly [T in Exclude<Tag, keyof typeof results> | "InvalidCred
   NotAttempted: { ...attempt, cause: "cause" },
   OperationTimeout: { ...attempt, millis: "number", waitingFor: ["connection", "answer"] },
   OutcomeUnknown: { ...attempt, cause: "cause" },
-  PasswordRejected: { dn: "text", cause: "cause" },
+  PasswordRejected: { dn: "text", cause: "cause", reason: "optionalText" },
   ProtocolViolation: { ...attempt, reason: "text" },
   SyncConflict: { dn: "text", reason: "text" },
   TlsFailed: connecting,

@@ -8,9 +8,15 @@ const policy = "cn=policy,dc=example,dc=com"
 const account = (uid: string, state: string) =>
   `\ndn: uid=${uid},ou=people,dc=example,dc=com\nobjectClass: inetOrgPerson\ncn: ${uid}\nsn: ${uid}\nuserPassword: ${uid}pw\npwdPolicySubentry: ${policy}\n${state}\n`
 
+const staff = "cn=staff,ou=groups,dc=example,dc=com"
+const group = (cn: string, member: string) =>
+  `dn: cn=${cn},ou=groups,dc=example,dc=com\nobjectClass: groupOfNames\ncn: ${cn}\nmember: ${member},dc=example,dc=com\n`
+
 const slapd = sharedSlapd({
   ldif: `${defaultSeed}dn: ${policy}\nobjectClass: device\nobjectClass: pwdPolicy\npwdAttribute: userPassword\npwdMustChange: TRUE\npwdLockout: TRUE
-${account("reset", "pwdReset: TRUE")}${account("locked", "pwdAccountLockedTime: 000001010000Z")}`
+${account("reset", "pwdReset: TRUE")}${account("locked", "pwdAccountLockedTime: 000001010000Z")}
+${group("team", "uid=alice,ou=people")}
+${group("staff", "cn=team,ou=groups")}`
 })
 let server: ReturnType<typeof startExample>
 
@@ -23,12 +29,12 @@ const post = async (body: string) => {
 const logIn = (login: string, password: string) => post(JSON.stringify({ login, password }))
 
 beforeAll(async () => {
-  server = startExample("login-server", [], { ...envFor(slapd), PORT: "0" })
+  server = startExample("login-server", [], { ...envFor(slapd), PORT: "0", LOGIN_GROUP: staff })
   await waitUntil(() => address() !== undefined, 60_000)
 })
 afterAll(() => void server.child.kill("SIGKILL"))
 
-it("listens on loopback and logs a user in", async () => {
+it("listens on loopback and logs in a member of a group within the group", async () => {
   expect(address()).toContain("//127.0.0.1:")
   expect(await logIn("alice", "alicepw")).toEqual({
     status: 200,
@@ -55,6 +61,24 @@ it.each(["alicepw", '{"password":"alicepw"}', '{"login":["alice"],"password":"al
   "refuses the body %s",
   async (body) => expect((await post(body)).status).toBe(400)
 )
+
+it("refuses a user who is not in the group, from the moment that is so", async () => {
+  const change = (verb: string) =>
+    slapd.ldapmodify(`dn: ${staff}\nchangetype: modify\n${verb}: member\nmember: uid=bob,ou=people,dc=example,dc=com\n`)
+  await change("add")
+  expect((await logIn("bob", "bobpw")).status).toBe(200)
+  await change("delete")
+  expect(await logIn("bob", "bobpw")).toEqual({
+    status: 403,
+    body: { error: "You are not allowed to use this service." }
+  })
+})
+
+it("answers 503, and blames no user, while the group is missing", async () => {
+  await slapd.ldapmodify(`dn: ${staff}\nchangetype: delete\n`)
+  expect((await logIn("alice", "alicepw")).status).toBe(503)
+  await slapd.ldapmodify(group("staff", "cn=team,ou=groups"))
+})
 
 it("answers 503 in an outage, and recovers", async () => {
   await slapd.halt()

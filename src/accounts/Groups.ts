@@ -1,0 +1,5 @@
+export type { MembershipOptions } from "../ad/groups.js"
+export { groupsOf } from "./groupsOf.js"
+export { isMember, type IsMemberOptions } from "./isMember.js"
+export { addMembers, type MemberChangeError, removeMembers, type RemoveOptions } from "./members.js"
+export { membersOf } from "./membersOf.js"

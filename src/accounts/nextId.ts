@@ -1,0 +1,84 @@
+// A number is handed out only by the write that moved the counter past it, and only once the server has confirmed that.
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import { setTimeout } from "node:timers/promises"
+import { dnOf, read } from "../ad/targets.js"
+import { InvalidEntry } from "../errors/input.js"
+import { Busy } from "../errors/results.js"
+import { checkAssertions } from "../model/checks.js"
+import { preRead } from "../model/controlRequests.js"
+import { preReadResult } from "../model/controlResults.js"
+import type * as Entry from "../model/Entry.js"
+import { Oid } from "../model/oids.js"
+import { isInteger } from "../model/value.js"
+import type { ModifyError, SearchError } from "../services/errors.js"
+import { LdapExpress, type Target } from "../services/LdapExpress.js"
+import { type Step, unlessInTransaction } from "./locking.js"
+import { currentServer } from "./server.js"
+
+const mostRaces = 60
+const mostUnknownOutcomes = 2
+const longestPauseMillis = 1000
+
+const valueOf = (
+  dn: string,
+  attribute: string,
+  counter: Entry.Entry | undefined
+): Effect.Effect<string, InvalidEntry> => {
+  // It was read for this attribute alone, which the server may call by another of its names.
+  const values = counter?.attributes.flatMap(({ values }) => values) ?? []
+  const [value] = values
+  return values.length === 1 && isInteger(value) && [0, 1].every((step) => Number.isSafeInteger(Number(value) + step))
+    ? Effect.succeed(value)
+    : Effect.fail(new InvalidEntry({ dn, attribute, reason: "a counter must hold one whole number that may be read" }))
+}
+
+/** The server does the sum and says what was there before, so nobody has to try again. */
+const byIncrement = (dn: string, attribute: string): Step<string> =>
+  Effect.gen(function* () {
+    const { connection } = yield* LdapExpress
+    const increment = { operation: "increment", attribute, values: 1 } as const
+    const { controls } = yield* connection.modify(dn, [increment], { controls: [preRead(attribute)] })
+    const before = Either.getOrElse(preReadResult(controls), () => Option.none())
+    return yield* valueOf(dn, attribute, Option.getOrUndefined(before))
+  })
+
+/** Deleting the value that was read fails with `NoSuchAttribute` if someone else has taken it since. */
+const bySwap = (dn: string, attribute: string, held: string): Step<string> =>
+  Effect.flatMap(LdapExpress, ({ connection }) =>
+    connection.modify(dn, [
+      { operation: "delete", attribute, values: held },
+      { operation: "add", attribute, values: Number(held) + 1 }
+    ])
+  ).pipe(Effect.as(held))
+
+/** In real time, so that a test's clock cannot hold it up. Random, so that those who lost do not meet again. */
+const pause = (races: number): Effect.Effect<void> =>
+  Effect.promise(() => setTimeout(Math.random() * Math.min(2 ** races * 4, longestPauseMillis)))
+
+/**
+ * Gives the number that an entry's attribute holds and leaves the next one there, so that nobody else gets it, in
+ * whatever process. A write that was never answered may cost a number, and never gives one twice.
+ */
+export const nextId = (
+  counter: Target,
+  attribute: string
+): Effect.Effect<number, SearchError | ModifyError, LdapExpress> =>
+  Effect.gen(function* () {
+    const dn = yield* dnOf(counter)
+    const fault = checkAssertions(dn, attribute, [])
+    if (fault) return yield* Effect.fail(fault)
+    yield* unlessInTransaction("`nextId` has to know that its write was made")
+    const { rootDse } = yield* currentServer
+    const increments = [Oid.increment, Oid.preRead].every((oid) => rootDse?.supports(oid))
+    const take = Effect.gen(function* () {
+      const held = yield* valueOf(dn, attribute, yield* read(dn, [attribute]))
+      return Number(yield* increments ? byIncrement(dn, attribute) : bySwap(dn, attribute, held))
+    }).pipe(Effect.retry({ while: ({ _tag }) => _tag === "OutcomeUnknown", times: mostUnknownOutcomes }))
+    for (let races = 0; races < mostRaces; races++) {
+      const taken = yield* Effect.catchTag(take, "NoSuchAttribute", () => Effect.as(pause(races), undefined))
+      if (taken !== undefined) return taken
+    }
+    return yield* Effect.fail(new Busy({ operation: "modify", dn }, `others took the number first ${mostRaces} times`))
+  })

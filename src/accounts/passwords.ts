@@ -1,0 +1,138 @@
+// Outside Active Directory a password is set by the password modify operation alone, so the server hashes it.
+import * as Effect from "effect/Effect"
+import * as Redacted from "effect/Redacted"
+import * as ActiveDirectory from "../ad/passwords.js"
+import { checked, dnOf } from "../ad/targets.js"
+import { PasswordRejected } from "../errors/activeDirectory.js"
+import { InvalidEntry } from "../errors/input.js"
+import { isPasswordRule } from "../errors/passwordRules.js"
+import { ConfidentialityRequired } from "../errors/results.js"
+import { checkValues } from "../model/checks.js"
+import { passwordPolicy } from "../model/controlRequests.js"
+import { Oid } from "../model/oids.js"
+import type { Secret } from "../model/secrets.js"
+import { flag } from "../model/validate.js"
+import type { ConnectError, ExtendedError, ModifyError, SearchError } from "../services/errors.js"
+import { LdapExpress, type Target } from "../services/LdapExpress.js"
+import type { PasswordChange } from "../services/requests.js"
+import * as Ds389 from "./ds389.js"
+import { notEnforced, refusalOf, unlessInTransaction } from "./locking.js"
+import * as Ppolicy from "./ppolicy.js"
+import { currentServer, type Server } from "./server.js"
+
+/** What setting a password can fail with. Without TLS it is `ConfidentialityRequired`, and no password is sent. */
+export type PasswordError = ModifyError | SearchError | ExtendedError | PasswordRejected
+
+type Write<E = never> = Effect.Effect<void, PasswordError | E, LdapExpress>
+
+const attribute = "userPassword"
+
+const textOf = (dn: string, secret: Secret): Effect.Effect<string, InvalidEntry> => {
+  const text = ActiveDirectory.passwordText(secret)
+  return text
+    ? Effect.succeed(text)
+    : Effect.fail(new InvalidEntry({ dn, attribute, reason: ActiveDirectory.noPassword }))
+}
+
+const newTextOf = ({ kind }: Server, dn: string, secret: Secret): Effect.Effect<string, InvalidEntry> =>
+  Effect.flatMap(textOf(dn, secret), (text) => {
+    const reason = "389 DS would take a password that starts with a word in braces for a hash, and store it as it is"
+    const fault =
+      kind === "ds389" && Ds389.looksHashed(text)
+        ? new InvalidEntry({ dn, attribute, reason })
+        : checkValues(dn, attribute, [Buffer.from(text)])
+    return fault ? Effect.fail(fault) : Effect.succeed(text)
+  })
+
+/** Fails unless the connection is protected, and gives whether to hold the request to that. A TestDirectory is let off. */
+const requireProtection = ({ kind }: Server, dn: string): Effect.Effect<boolean, PasswordError, LdapExpress> =>
+  Effect.gen(function* () {
+    const { url, tls } = yield* (yield* LdapExpress).connection.server
+    if (tls !== undefined || url.startsWith("ldapi:")) return true
+    if (kind === "testDirectory" && /^ldap:\/\/(?:127\.0\.0\.1|localhost):\d+\/?$/.test(url)) return false
+    const why = "a password is sent only over TLS or a local socket"
+    return yield* Effect.fail(new ConfidentialityRequired({ operation: "modify", dn }, why))
+  })
+
+const explainPolicy = (dn: string, isReset: boolean, error: ExtendedError): ExtendedError | PasswordRejected => {
+  if (!("code" in error)) return error
+  const code = Ppolicy.policyResultOf(error.controls)?.error
+  // 389 DS says this also to an administrator who lacks the right.
+  if (isReset && code === "PasswordModNotAllowed") return error
+  const reason = isPasswordRule(code) ? code : undefined
+  return reason || error._tag === "ConstraintViolation" ? new PasswordRejected({ dn, cause: error, reason }) : error
+}
+
+const modifyPassword = ({ rootDse }: Server, dn: string, change: PasswordChange, requireTls: boolean): Write =>
+  Effect.flatMap(LdapExpress, ({ connection }) => {
+    const controls = rootDse?.supports(Oid.passwordPolicy) ? [passwordPolicy] : []
+    return connection.modifyPassword(change, { controls, requireTls })
+  }).pipe(
+    Effect.mapError((error) => explainPolicy(dn, change.user !== undefined, error)),
+    Effect.asVoid
+  )
+
+const noForcedChange =
+  "no policy makes the user change a password that was reset (`pwdMustChange`, `passwordMustChange`)"
+
+/** Runs a reset where the server would make the user change the password, and then sees that it does. */
+const forcingChange = (server: Server, dn: string, password: string, reset: Write): Write =>
+  Effect.gen(function* () {
+    const way = server.kind === "ds389" ? Ds389 : Ppolicy.runsOn(server) ? Ppolicy : undefined
+    if (way === undefined || !(yield* way.mayForceChange(dn))) {
+      return yield* Effect.fail(notEnforced(dn, `${noForcedChange}, so the password was left as it was`))
+    }
+    yield* reset
+    const isMarkedByPolicy = yield* way.isReset(dn)
+    if (!isMarkedByPolicy && way === Ppolicy) yield* Ppolicy.markReset(dn)
+    const refusal = yield* refusalOf(dn, password)
+    // An account that is refused for another reason, such as being disabled, leaves only the mark to go by.
+    if (refusal === "PasswordMustChange" || (refusal !== undefined && isMarkedByPolicy)) return
+    yield* Effect.fail(notEnforced(dn, `the password was set, but as far as the server shows, ${noForcedChange}`))
+  })
+
+const setKeys = ActiveDirectory.setKeys("Accounts.setPassword")
+const changeKeys = ActiveDirectory.changeKeys("Accounts.changePassword")
+
+/**
+ * Resets a password, as an administrator does, and has the server hash it. A disabled account stays disabled. With
+ * `mustChange` the user has to choose another before logging in, and it fails where the server would not make them.
+ */
+export const setPassword = (
+  user: Target,
+  password: Secret,
+  options?: { readonly mustChange?: boolean | undefined }
+): Effect.Effect<void, PasswordError, LdapExpress> =>
+  Effect.gen(function* () {
+    const { mustChange } = yield* checked(
+      (given) => ({ mustChange: flag("mustChange", setKeys(given).mustChange) }),
+      options
+    )
+    const [dn, server] = [yield* dnOf(user), yield* currentServer]
+    if (server.kind === "activeDirectory") return yield* ActiveDirectory.setPassword(dn, password, { mustChange })
+    const newPassword = yield* newTextOf(server, dn, password)
+    yield* unlessInTransaction("setting a password is an extended operation")
+    const write = modifyPassword(server, dn, { user: dn, newPassword }, yield* requireProtection(server, dn))
+    const reset = server.kind === "ds389" ? write : Ppolicy.keepingDisabled(dn, write)
+    yield* mustChange ? forcingChange(server, dn, newPassword, reset) : reset
+  })
+
+/**
+ * Changes a password, as its owner does: the old one is the proof, and the whole policy applies. It also serves a user
+ * who must change a password that was reset. A wrong old password is `InvalidCredentials`.
+ */
+export const changePassword = (
+  user: Target,
+  passwords: { readonly oldPassword: Secret; readonly newPassword: Secret }
+): Effect.Effect<void, PasswordError | ConnectError, LdapExpress> =>
+  Effect.gen(function* () {
+    const given = changeKeys.pick(yield* checked(changeKeys, passwords))
+    const [dn, server] = [yield* dnOf(user), yield* currentServer]
+    if (server.kind === "activeDirectory") return yield* ActiveDirectory.changePassword(dn, given)
+    const oldPassword = yield* textOf(dn, given.oldPassword)
+    const newPassword = yield* newTextOf(server, dn, given.newPassword)
+    const write = modifyPassword(server, dn, { oldPassword, newPassword }, yield* requireProtection(server, dn))
+    // Sent by anyone else it would count as a reset, which skips some of the policy and lifts a lock.
+    const { connection } = yield* LdapExpress
+    yield* connection.runAs({ bindDn: dn, password: Redacted.make(oldPassword), toChangePassword: true }, write)
+  })

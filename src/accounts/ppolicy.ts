@@ -1,0 +1,146 @@
+// Accounts under OpenLDAP's password policy overlay. It stores a lock whether or not a policy enforces it, and does not
+// publish its default policy, so the server is asked what it does with the account.
+import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
+import * as Option from "effect/Option"
+import { randomUUID } from "node:crypto"
+import { read, readIfHere } from "../ad/targets.js"
+import type { RawControl } from "../errors/resultError.js"
+import type { ModificationInput } from "../model/Change.js"
+import * as Control from "../model/controlRequests.js"
+import { type PasswordPolicyResult, passwordPolicyResult } from "../model/controlResults.js"
+import * as Entry from "../model/Entry.js"
+import { Oid } from "../model/oids.js"
+import type { ModifyError, SearchError } from "../services/errors.js"
+import { LdapExpress } from "../services/LdapExpress.js"
+import { notEnforced, refusalOf, type Step, unlessInTransaction } from "./locking.js"
+import type { Server } from "./server.js"
+
+export const runsOn = ({ kind, rootDse }: Server): boolean =>
+  kind === "testDirectory" || (kind === "openLdap" && rootDse?.supports(Oid.passwordPolicy) === true)
+
+const lockedTime = "pwdAccountLockedTime"
+
+/** Any change of password lifts the lock. This attribute of OpenLDAP 2.5 outlasts that. */
+const endTime = "pwdEndTime"
+
+/** The time of a lock that an administrator has set. A lockout has the time at which it began. */
+const forGood = "000001010000Z"
+
+const isForGood = (time: string): boolean => /^000001010000(?:00)?Z$/.test(time)
+
+const modify = (dn: string, modification: ModificationInput): Step =>
+  Effect.flatMap(LdapExpress, ({ connection }) => Effect.asVoid(connection.modify(dn, [modification])))
+
+const replace = (dn: string, attribute: string, values: ReadonlyArray<string>): Step =>
+  modify(dn, { operation: "replace", attribute, values })
+
+/** By value, so that what someone else has written since stays. */
+const removeIfHeld = (dn: string, attribute: string, value: string): Step =>
+  Effect.catchTags(modify(dn, { operation: "delete", attribute, values: value }), {
+    NoSuchAttribute: () => Effect.void,
+    UndefinedAttributeType: () => Effect.void
+  })
+
+export const policyResultOf = (controls: ReadonlyArray<RawControl>): PasswordPolicyResult | undefined =>
+  Option.getOrUndefined(Either.getOrElse(passwordPolicyResult(controls), () => Option.none()))
+
+const ownPolicy = "pwdPolicySubentry"
+
+/** Whether the policy that an account names has a flag set. Undefined if it names none, or that cannot be read. */
+const ownPolicySets = (account: Entry.Entry, flag: string): Step<boolean | undefined> =>
+  Effect.gen(function* () {
+    const [dn] = Entry.values(account, ownPolicy)
+    const policy = dn && Option.getOrUndefined(yield* readIfHere(dn, ["pwdAttribute", flag]))
+    return policy && Entry.has(policy, "pwdAttribute") ? Entry.values(policy, flag).includes("TRUE") : undefined
+  })
+
+/** Where `ppolicy_use_lockout` is on, a bind with a wrong password is told of a lock that is in force. */
+const isLockEnforced = (account: Entry.Entry): Step<boolean> =>
+  Effect.gen(function* () {
+    return (
+      (yield* ownPolicySets(account, "pwdLockout")) ?? (yield* refusalOf(account.dn, randomUUID())) === "AccountLocked"
+    )
+  })
+
+/** An account that has an end of its own keeps it. */
+const endUnlessEnding = (account: Entry.Entry): Step =>
+  Entry.has(account, endTime)
+    ? Effect.void
+    : Effect.catchTags(modify(account.dn, { operation: "add", attribute: endTime, values: forGood }), {
+        // OpenLDAP 2.4 lacks the attribute, and the bound identity may have rights to the lock alone.
+        UndefinedAttributeType: () => Effect.void,
+        InsufficientAccessRights: () => Effect.void,
+        AttributeOrValueExists: () => Effect.void
+      })
+
+const noLockout =
+  "the server did not confirm that it would refuse the account, so the lock was taken back; it needs a password " +
+  "policy with `pwdLockout: TRUE`, and for a default policy also `ppolicy_use_lockout`"
+
+/** The root DSE lists the overlay if any database has it. One that lacks it refuses this control. */
+const overlayRequired = { controls: [Control.make(Oid.passwordPolicy, { critical: true })] }
+
+export const disable = (dn: string): Step =>
+  Effect.gen(function* () {
+    yield* unlessInTransaction("`disable` has to see its lock in force")
+    const account = yield* read(dn, [lockedTime, endTime, ownPolicy])
+    const { connection } = yield* LdapExpress
+    yield* Effect.catchTag(
+      connection.modify(dn, [{ operation: "replace", attribute: lockedTime, values: forGood }], overlayRequired),
+      "UnavailableCriticalExtension",
+      () => Effect.fail(notEnforced(dn, "its database has no ppolicy overlay, so no account in it is locked"))
+    )
+    if (yield* isLockEnforced(account)) return yield* endUnlessEnding(account)
+    yield* replace(dn, lockedTime, Entry.values(account, lockedTime))
+    yield* Effect.fail(notEnforced(dn, noLockout))
+  })
+
+export const enable = (dn: string): Step =>
+  Effect.gen(function* () {
+    yield* unlessInTransaction("`enable` has to see which marks the account has")
+    if (Entry.values(yield* read(dn, [endTime]), endTime).some(isForGood)) yield* removeIfHeld(dn, endTime, forGood)
+    yield* removeIfHeld(dn, lockedTime, forGood)
+  })
+
+export const unlock = (dn: string): Step =>
+  Effect.gen(function* () {
+    const [since] = Entry.values(yield* read(dn, [lockedTime]), lockedTime)
+    if (since !== undefined) return yield* isForGood(since) ? Effect.void : removeIfHeld(dn, lockedTime, since)
+    // A lock that may not be read looks like none, but to a compare the server says so.
+    const { connection } = yield* LdapExpress
+    yield* Effect.catchTags(connection.compare(dn, lockedTime, forGood), {
+      NoSuchAttribute: () => Effect.void,
+      UndefinedAttributeType: () => Effect.void
+    })
+  })
+
+/** Sets a password, and puts back the lock of a disabled account, which the overlay lifts with it. */
+export const keepingDisabled = <E>(
+  dn: string,
+  setPassword: Effect.Effect<void, E, LdapExpress>
+): Effect.Effect<void, E | SearchError | ModifyError, LdapExpress> =>
+  Effect.gen(function* () {
+    const account = yield* read(dn, [lockedTime, endTime])
+    if (!Entry.values(account, lockedTime).some(isForGood)) return yield* setPassword
+    const lock = replace(dn, lockedTime, [forGood])
+    // One who may not put the lock back finds that out first.
+    yield* lock
+    yield* endUnlessEnding(account)
+    yield* Effect.uninterruptible(
+      Effect.flatMap(Effect.exit(setPassword), (outcome) => Effect.flatMap(lock, () => outcome))
+    )
+  })
+
+const reset = "pwdReset"
+
+export const markReset = (dn: string): Step => replace(dn, reset, ["TRUE"])
+
+export const isReset = (dn: string): Step<boolean> =>
+  Effect.map(read(dn, [reset]), (account) => Entry.values(account, reset).includes("TRUE"))
+
+/** False if the policy that the account names would ignore the mark of a reset. */
+export const mayForceChange = (dn: string): Step<boolean> =>
+  Effect.gen(function* () {
+    return (yield* ownPolicySets(yield* read(dn, [ownPolicy]), "pwdMustChange")) !== false
+  })

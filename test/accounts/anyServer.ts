@@ -1,0 +1,189 @@
+// What Groups and Accounts do alike on every server.
+import { expect } from "@effect/vitest"
+import { Effect, Redacted, Stream } from "effect"
+import { Accounts, Entry, Groups, LdapExpress } from "effect-ldap"
+import { tagOf } from "../contract/site.js"
+import { as, failuresOf, memberNames, names, password, record, type Test } from "./support.js"
+
+export interface Dialect {
+  readonly groupClass: string
+  /** The lines of LDIF that let a person bind with `password`. */
+  readonly account: string
+  /** The groups that the server puts every account in. */
+  readonly everyone?: ReadonlyArray<string>
+}
+
+export const groupsOnAnyServer = (test: Test, { account, everyone = [], groupClass }: Dialect): void => {
+  const group = (dn: string, ...member: Array<string>) => record(dn, groupClass, { member })
+  const odd = "Zoë (*)"
+
+  test("follows nesting through a cycle, and beside the configured base", ({ connect, dn, ldif, seed }) =>
+    Effect.gen(function* () {
+      yield* seed({ [odd]: "", "Zoë (x)": "", Bob: "", Cy: "" })
+      yield* ldif(
+        group(dn("team"), dn(odd)),
+        group(dn("department"), dn("team"), dn("Bob")),
+        group(dn("company"), dn("department"), dn("Bob")),
+        group(dn("others"), dn("Cy")),
+        `dn: ${dn("team")}\nchangetype: modify\nadd: member\nmember: ${dn("company")}`
+      )
+      const narrow = yield* connect({ base: dn("Cy") })
+      yield* Effect.gen(function* () {
+        const groups = (yield* Groups.groupsOf(dn(odd), { attributes: ["cn"] })).flatMap(Entry.values("cn"))
+        expect(groups.filter((cn) => !everyone.includes(cn))).toEqual(["team", "department", "company"])
+        expect(names(yield* Groups.groupsOf(dn("team"), { nested: false }))).toEqual(["department"])
+        expect(yield* memberNames(dn("department"))).toEqual(["Bob", "team"])
+        const all = yield* Stream.runCollect(Groups.membersOf(dn("company"), { nested: true }))
+        expect([...all].flatMap(Entry.values("cn")).sort()).toEqual(["Bob", odd, "department", "team"])
+        const answers = yield* Effect.all([
+          Groups.isMember(dn(odd), dn("team"), { nested: false }),
+          Groups.isMember(dn(odd), dn("company")),
+          Groups.isMember(dn("BOB"), dn("TEAM")),
+          Groups.isMember(dn(odd), dn("company"), { nested: false }),
+          Groups.isMember(dn(odd), dn("others")),
+          Groups.isMember(dn("Zoë (x)"), dn("company"))
+        ])
+        expect(answers).toEqual([true, true, true, false, false, false])
+      }).pipe(Effect.provideService(LdapExpress, narrow))
+    }))
+
+  test("never answers false for what is missing, malformed or no group", ({ dn, ldif, seed }) =>
+    Effect.gen(function* () {
+      yield* seed({ Ann: "" })
+      yield* ldif(group(dn("team"), dn("Ann")))
+      const outcomes = yield* Effect.forEach(
+        [
+          Groups.isMember(dn("Ann"), dn("typo")),
+          Groups.isMember(dn("typo"), dn("team")),
+          Groups.isMember(dn("Ann"), dn("Ann")),
+          Groups.isMember("Ann", dn("team")),
+          Groups.isMember(dn("Ann"), ""),
+          Groups.isMember(null as never, dn("team")),
+          Groups.isMember(dn("Ann"), dn("team"), { nested: "no" as never }),
+          Groups.isMember(dn("Ann"), dn("team"), { recursive: false } as never),
+          Groups.isMember(dn("Ann"), dn("team"), null as never)
+        ],
+        tagOf
+      )
+      expect(outcomes).toEqual([
+        ...["NoSuchObject", "NoSuchObject", "InvalidEntry", "InvalidDn", "InvalidDn", "InvalidDn"],
+        ...["InvalidConfig", "InvalidConfig", "no failure"]
+      ])
+      expect(yield* tagOf(memberNames(dn("typo")))).toBe("NoSuchObject")
+      expect(yield* tagOf(memberNames(dn("Ann")))).toBe("InvalidEntry")
+      expect(yield* tagOf(Groups.groupsOf(dn("typo")))).toBe("NoSuchObject")
+    }))
+
+  test("adds and removes members, and says what happened to each", ({ dn, ldif, seed, seen }) =>
+    Effect.gen(function* () {
+      yield* seed({ Ann: "", Bob: "", Cy: "" })
+      yield* ldif(group(dn("team"), dn("Ann")))
+      const listed = Effect.map(seen(dn("team")), (team) => names(team!.member.map((dn) => ({ dn }))))
+      const added = yield* Groups.addMembers(dn("team"), [dn("Ann"), dn("Bob"), dn("typo"), "Cy", dn("Bob")])
+      expect(added.successes).toEqual([dn("Ann"), dn("Bob"), dn("Bob")])
+      expect(failuresOf(added)).toEqual(["NoSuchObject", "InvalidDn"])
+      expect(yield* listed).toEqual(["Ann", "Bob"])
+      expect(failuresOf(yield* Groups.removeMembers(dn("team"), [dn("Ann"), dn("Cy"), dn("typo")]))).toEqual([])
+      expect(failuresOf(yield* Groups.addMembers(dn("typo"), [dn("Ann")]))).toEqual(["NoSuchObject"])
+      const dry = yield* Groups.removeMembers(dn("team"), [dn("Bob")], { dryRun: true } as never)
+      expect(failuresOf(dry)).toEqual(["InvalidConfig"])
+      expect(yield* listed).toEqual(["Bob"])
+    }))
+
+  test("reports each member when the bound identity may not write", (bench) =>
+    Effect.gen(function* () {
+      const { dn, ldif, seed } = bench
+      yield* seed({ Ann: account, Bob: "" })
+      yield* ldif(group(dn("team"), dn("Bob")))
+      const both = Effect.all([
+        Groups.addMembers(dn("team"), [dn("Ann")]),
+        Groups.removeMembers(dn("team"), [dn("Bob")])
+      ])
+      expect((yield* as(bench, dn("Ann"))(both)).flatMap(failuresOf)).toEqual(Array(2).fill("InsufficientAccessRights"))
+    }))
+}
+
+export const accountsOnAnyServer = (test: Test, { account }: Dialect): void => {
+  const fresh = "Grün€42-Other"
+
+  test("sets a password that the server hashes", ({ canBind, dn, seed, seen }) =>
+    Effect.gen(function* () {
+      yield* seed({ Ann: account })
+      yield* Accounts.setPassword(dn("Ann"), Redacted.make(fresh))
+      expect([yield* canBind(dn("Ann"), fresh), yield* canBind(dn("Ann"))]).toEqual([true, false])
+      expect(JSON.stringify(yield* seen(dn("Ann")))).not.toContain(fresh)
+    }))
+
+  test("changes nothing for bad input", ({ canBind, dn, seed }) =>
+    Effect.gen(function* () {
+      yield* seed({ Ann: account })
+      const ann = dn("Ann")
+      const wiped = Redacted.make(fresh)
+      Redacted.unsafeWipe(wiped)
+      const passwords = ["", undefined, 42, wiped, String(Redacted.make(fresh))] as Array<string>
+      for (const bad of passwords) expect(yield* tagOf(Accounts.setPassword(ann, bad))).toBe("InvalidEntry")
+      const attempts: Array<[Effect.Effect<void, { _tag: string }, LdapExpress>, string]> = [
+        [Accounts.setPassword("", fresh), "InvalidDn"],
+        [Accounts.setPassword(dn("typo"), fresh), "NoSuchObject"],
+        [Accounts.setPassword(ann, fresh, { oldPassword: "x" } as never), "InvalidConfig"],
+        [Accounts.setPassword(ann, fresh, { mustChange: "no" } as never), "InvalidConfig"],
+        [Accounts.changePassword(ann, null as never), "InvalidEntry"],
+        [Accounts.changePassword(ann, { oldPassword: "", newPassword: fresh }), "InvalidEntry"],
+        [Accounts.changePassword(ann, { oldPassword: "Wrong-Secret-1", newPassword: fresh }), "InvalidCredentials"],
+        [Accounts.disable(undefined as never), "InvalidDn"],
+        [Accounts.disable(dn("typo")), "NoSuchObject"],
+        [Accounts.enable(dn("typo")), "NoSuchObject"],
+        [Accounts.unlock(dn("typo")), "NoSuchObject"]
+      ]
+      expect(yield* Effect.forEach(attempts, ([attempt]) => tagOf(attempt))).toEqual(attempts.map(([, tag]) => tag))
+      expect(yield* canBind(ann)).toBe(true)
+    }))
+
+  test("keeps a disabled account out until it is enabled, whatever else is done", ({ canBind, dn, seed }) =>
+    Effect.gen(function* () {
+      yield* seed({ Ann: account })
+      const ann = dn("Ann")
+      yield* Accounts.enable(ann)
+      yield* Accounts.unlock(ann)
+      for (const verb of [Accounts.disable, Accounts.disable, Accounts.unlock]) {
+        yield* verb(ann)
+        expect(yield* canBind(ann)).toBe(false)
+      }
+      yield* Effect.ignore(Accounts.changePassword(ann, { oldPassword: password, newPassword: "Third-Secret-3" }))
+      expect([yield* canBind(ann), yield* canBind(ann, "Third-Secret-3")]).toEqual([false, false])
+      yield* Accounts.setPassword(ann, fresh)
+      expect(yield* canBind(ann, fresh)).toBe(false)
+      yield* Accounts.enable(ann)
+      expect(yield* canBind(ann, fresh)).toBe(true)
+    }))
+
+  test("fails for an identity without the right", (bench) =>
+    Effect.gen(function* () {
+      const { canBind, dn, seed } = bench
+      yield* seed({ Ann: account, Bob: account })
+      const attempts = Effect.forEach([Accounts.disable(dn("Bob")), Accounts.setPassword(dn("Bob"), fresh)], tagOf)
+      expect(yield* as(bench, dn("Ann"))(attempts)).toEqual(Array(2).fill("InsufficientAccessRights"))
+      expect(yield* canBind(dn("Bob"))).toBe(true)
+    }))
+
+  test("gives each of many racing clients numbers of its own", ({ connect, dn, seed, seen }) =>
+    Effect.gen(function* () {
+      yield* seed({
+        counter: "objectClass: posixAccount\nuid: counter\nuidNumber: 5000\ngidNumber: 1\nhomeDirectory: /"
+      })
+      const clients = yield* Effect.forEach([1, 2, 3, 4], () => connect({}))
+      const takers = clients.flatMap((ldap) =>
+        Array(6).fill(Effect.provideService(Accounts.nextId(dn("counter"), "uidNumber"), LdapExpress, ldap))
+      ) as Array<Effect.Effect<number>>
+      const numbers = yield* Effect.all(takers, { concurrency: "unbounded" })
+      expect(numbers.sort()).toEqual(Array.from({ length: 24 }, (_, n) => 5000 + n))
+      const refusals = [
+        Accounts.nextId(dn("counter"), "sn"),
+        Accounts.nextId(dn("counter"), "title"),
+        Accounts.nextId(dn("counter"), "*"),
+        Accounts.nextId(dn("typo"), "uidNumber")
+      ]
+      expect(yield* Effect.forEach(refusals, tagOf)).toEqual([...Array(3).fill("InvalidEntry"), "NoSuchObject"])
+      expect((yield* seen(dn("counter")))!.uidnumber).toEqual(["5024"])
+    }))
+}
