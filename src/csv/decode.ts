@@ -3,7 +3,7 @@ import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
-import { isStream } from "../compat/streams.js"
+import { expandChunks, isStream } from "../compat/streams.js"
 import { InvalidCsv } from "../errors/csv.js"
 import type { InvalidConfig } from "../errors/input.js"
 import { bytesOf } from "../ldif/decode.js"
@@ -68,22 +68,20 @@ const entriesOf = (bytes: Stream.Stream<Uint8Array, unknown, unknown>, settings:
         else {
           if (run.length > 0) yield Stream.fromIterable(run)
           run = []
-          yield reject(item)
+          yield Stream.suspend(() => reject(item))
         }
       }
       if (run.length > 0) yield Stream.fromIterable(run)
     }
   }
-  const inTurn = (runs: Iterator<Entries>): Entries =>
-    Stream.suspend(() => {
-      const next = runs.next()
-      return next.done ? Stream.empty : Stream.concat(next.value, inTurn(runs))
-    })
-  return Stream.concat(
-    Stream.flatMap(bytes, (chunk) =>
-      chunk instanceof Uint8Array ? inTurn(runsOf(reader.read(chunk))) : Stream.fail(unread(notBytes))
-    ),
-    Stream.suspend(() => inTurn(runsOf([reader.end()])))
+  function* onChunk(chunks: Iterable<Uint8Array>): Generator<Entries> {
+    for (const chunk of chunks) {
+      if (chunk instanceof Uint8Array) yield* runsOf(reader.read(chunk))
+      else yield Stream.fail(unread(notBytes))
+    }
+  }
+  return expandChunks(bytes, onChunk, () =>
+    Stream.flatMap(Stream.fromIterable([...runsOf([reader.end()])]), (run) => run)
   )
 }
 
