@@ -42,7 +42,8 @@ const layering = ranks.flatMap((folders, rank) =>
           paths: barrels,
           patterns: [
             {
-              regex: `^(\\.\\./)+(index\\.js$|(${forbidden(folder, rank).join("|")})/)`,
+              // The command is a user of the public API.
+              regex: `^(\\.\\./)+(${folder === "cli" ? "" : "index\\.js$|"}(${forbidden(folder, rank).join("|")})/)`,
               message: "Imports point down the layout, never up."
             },
             ...(folder === "protocol" ? [{ regex: "^@?effect/", message: "protocol/ stays free of Effect." }] : [])

@@ -1,6 +1,6 @@
 // Builds dist/ for Effect 3 and dist/v4/ for Effect 4: declarations by tsc, and the code as a bundle, which Node loads
 // much faster than some 300 small files.
-import { build, type Plugin } from "esbuild"
+import { build, type BuildOptions, type Plugin } from "esbuild"
 import { execFile } from "node:child_process"
 import { mkdirSync, rmSync, writeFileSync } from "node:fs"
 import { createRequire } from "node:module"
@@ -26,21 +26,29 @@ const writeEntryPoints = (outdir: string, advice: string, needs: string): void =
   writeFileSync(`${outdir}/testing/index.js`, `import "../${advice}.js"\nexport * from "../embedded.js"\n`)
 }
 
+const forNode: BuildOptions = {
+  bundle: true,
+  packages: "external",
+  platform: "node",
+  format: "esm",
+  target: "node20",
+  logOverride: { "import-is-undefined": "error" }
+}
+
 const bundle = (outdir: string, plugins: Array<Plugin>): Promise<unknown> =>
   build({
+    ...forNode,
     entryPoints: { main: "src/index.ts", embedded: "src/testing/index.ts" },
     outdir,
     plugins,
-    bundle: true,
     // The entry points must share one copy of each class and service.
     splitting: true,
-    chunkNames: "shared",
-    packages: "external",
-    platform: "node",
-    format: "esm",
-    target: "node20",
-    logOverride: { "import-is-undefined": "error" }
+    chunkNames: "shared"
   })
+
+/** The command imports the library as any program does, and so adds nothing to what a program loads. */
+const bundleCommand = (outdir: string, plugins: Array<Plugin>, entryPoints: Array<string>): Promise<unknown> =>
+  build({ ...forNode, entryPoints, outdir, plugins, external: ["../index.js"] })
 
 const emitted = ".tmp/declarations-v4"
 for (const folder of ["dist", emitted]) rmSync(folder, { recursive: true, force: true })
@@ -54,3 +62,8 @@ await Promise.all([
 writeDeclarations(emitted, "dist/v4", ["index", "testing/index"])
 writeEntryPoints("dist", "on-effect-4-import-from-effect-ldap-v4", "effect/Either")
 writeEntryPoints("dist/v4", "on-effect-3-import-from-effect-ldap", "effect/SchemaParser")
+
+// Nothing imports the command, so it needs no declarations.
+rmSync("dist/cli", { recursive: true })
+await bundleCommand("dist/cli", [], ["src/cli/bin.ts", "src/cli/main.ts"])
+await bundleCommand("dist/v4/cli", [onEffect4(["src"])], ["src/cli/main.ts"])

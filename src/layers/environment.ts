@@ -1,16 +1,13 @@
 import * as Config from "effect/Config"
 import { gssapi, type GssapiOptions } from "../client/connect/Sasl.js"
 import { withLiveEnvironment } from "../compat/config.js"
+import { splitUrls } from "../protocol/url.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
 import { searchMatches, searchOperators } from "../express/config.js"
 
 const list = (name: string): Config.Config<ReadonlyArray<string>> =>
   Config.map(Config.string(name), (text) => text.split(/[\s,]+/).filter((item) => item !== ""))
-
-/** Commas and blanks separate URLs, but within a path only before another scheme. */
-const splitUrls = (text: string): ReadonlyArray<string> =>
-  text.split(/[\s,]+(?=ldap[si]?:\/\/)/i).flatMap((part) => part.match(/[^\s,]*[^\s,/:]\/[^\s,].*|[^\s,]+/gs) ?? [])
 
 const urls = (name: string): Config.Config<ReadonlyArray<string>> => Config.map(Config.string(name), splitUrls)
 

@@ -54,3 +54,7 @@ export const parseUrl = (text: string): LdapUrl | string => {
     return "a % is not followed by the hex digits of UTF-8 text"
   }
 }
+
+/** Commas and blanks separate URLs, but within a path only before another scheme. */
+export const splitUrls = (text: string): ReadonlyArray<string> =>
+  text.split(/[\s,]+(?=ldap[si]?:\/\/)/i).flatMap((part) => part.match(/[^\s,]*[^\s,/:]\/[^\s,].*|[^\s,]+/gs) ?? [])

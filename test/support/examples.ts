@@ -22,7 +22,7 @@ export const envFor = (server: ServerDetails): Record<string, string> => ({
 })
 
 /** A developer's own LDAP_URL must never reach an example under test. */
-const environment = (env: Record<string, string>) => ({
+export const environment = (env: Record<string, string | undefined>) => ({
   ...Object.fromEntries(
     Object.entries(process.env).map(([name, value]) => [name, /LDAP_/.test(name) ? undefined : value])
   ),

@@ -2,15 +2,17 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Option, Redacted } from "effect"
 import { moduleSaver } from "../schema/modules.js"
 import { connect, sharedSlapd } from "../support/directory.js"
-import { envFor, runExample } from "../support/examples.js"
+import { envFor } from "../support/examples.js"
+import { sharedCommand } from "./support.js"
 
 const slapd = sharedSlapd()
+const command = sharedCommand(() => ({ ...envFor(slapd), LDAP_BASE: undefined }))
 const save = moduleSaver()
 
 it.scopedLive("prints models that read and write the server's entries", () =>
   Effect.gen(function* () {
-    const { stdout } = yield* Effect.promise(() => runExample("generate-models", ["inetOrgPerson"], envFor(slapd)))
-    const models = yield* Effect.promise(() => import(save("models", stdout)))
+    const { stdout } = yield* Effect.promise(() => command.run(["models", "inetOrgPerson"]))
+    const models = yield* Effect.promise(() => import(save("models", stdout.replace("effect-ldap/v4", "effect-ldap"))))
     expect(Object.keys(models)).toEqual(["InetOrgPerson"])
     const people = (yield* connect(slapd)).model<any>(models.InetOrgPerson)
 
@@ -47,7 +49,7 @@ it.scopedLive("prints models that read and write the server's entries", () =>
 )
 
 it("prints no source for a class that the server lacks", async () => {
-  expect(await runExample("generate-models", ["robot"], envFor(slapd))).toEqual({
+  expect(await command.run(["models", "robot"])).toEqual({
     code: 1,
     stdout: "",
     stderr: 'Could not use the schema of "cn=Subschema": it has no class "robot".\n'

@@ -1,0 +1,164 @@
+import * as Option from "effect/Option"
+import { connect } from "node:net"
+import { Entry, type LdapExpressService, type RootDse } from "../index.js"
+import { type Endpoint, parseUrl, splitUrls } from "../protocol/url.js"
+import { command, UsageError } from "./command.js"
+import { describe, tagOf } from "./describe.js"
+import { run, withLdap } from "./run.js"
+import { describeTls, featuresOf, productOf } from "./serverFacts.js"
+import { report } from "./terminal.js"
+
+const help = `Usage: effect-ldap check
+
+Goes through the URL, TCP, TLS, the bind, the root DSE and the base, and stops
+at the first fault with what to change. If all is well it says which server
+this is and what it supports. It writes nothing, and tries the password once
+for each URL.
+
+LDAP_URL is enough to begin with; effect-ldap --help has the other variables.
+`
+
+const line = (mark: string, step: string, text: string): void => report(`${mark.padEnd(6)}${step.padEnd(10)}${text}`)
+const passed = (step: string, text: string): void => line("ok", step, text)
+const failed = (step: string, text: string): false => (line("FAIL", step, text), false)
+
+/** A connection of its own, beside the client's, tells a server that is out of reach from one that misbehaves. */
+const probe = ({
+  host,
+  port,
+  scheme
+}: Endpoint): { readonly reached: () => string | undefined; readonly close: () => void } => {
+  let address: string | undefined
+  const socket = connect(scheme === "ldapi" ? { path: host } : { host, port }, () => {
+    address = scheme === "ldapi" ? host : `${socket.remoteAddress} port ${port}`
+    socket.destroy()
+  }).on("error", () => {})
+  return { reached: () => address, close: () => socket.destroy() }
+}
+
+const plainText = "None, so all that is sent can be read on the way; use ldaps:// or LDAP_START_TLS=true"
+
+const withoutTls = ({ scheme }: Endpoint): void => {
+  if (scheme === "ldapi") passed("TLS", "Not needed on a local socket")
+  else line("note", "TLS", usesKerberos() ? "None; Kerberos protects the connection" : plainText)
+}
+
+const usesKerberos = (): boolean => Object.keys(process.env).some((name) => /^LDAP_(?:KERBEROS_|SASL_MECH)/.test(name))
+
+/** The client connects, sets up TLS and binds in one go, so its error must tell how far it came. */
+const explainFailure = (error: unknown, endpoint: Endpoint, address: string | undefined): false => {
+  const [tag, text] = [String(tagOf(error)), describe(error)]
+  if (["ConfigError", "InvalidConfig", "InvalidDn", "InvalidFilter"].includes(tag)) return failed("Settings", text)
+  if (address === undefined && tag === "ConnectionFailed") return failed("TCP", text)
+  passed("TCP", `Reached ${address ?? endpoint.host}`)
+  if (tag === "TlsFailed") return failed("TLS", text)
+  if (tag === "ConnectionFailed" || tag === "ProtocolViolation") return failed("Session", text)
+  const startsTls = endpoint.scheme === "ldap" && /^(?:true|yes|on|1|y)$/.test(process.env.LDAP_START_TLS ?? "")
+  if (endpoint.scheme === "ldaps" || startsTls) passed("TLS", "The certificate is trusted, and names this host")
+  else withoutTls(endpoint)
+  return failed("Bind", text)
+}
+
+const checkBase = async (
+  ldap: LdapExpressService,
+  base: string | undefined,
+  root: RootDse | undefined
+): Promise<boolean> => {
+  const preferred = root ? Entry.values(root.entry, "defaultNamingContext") : []
+  const contexts = [...new Set([...preferred, ...(root?.namingContexts ?? [])])].map((dn) => JSON.stringify(dn))
+  const advice =
+    contexts.length > 0
+      ? `set LDAP_BASE to ${contexts.join(" or ")}, or to an entry below`
+      : "ask the server's administrator for the base"
+  if (base === undefined) return failed("Base", `LDAP_BASE is not set; ${advice}.`)
+  try {
+    // Every server has the empty DN, and only some search below it.
+    const isThere =
+      base === ""
+        ? (await run(ldap.search({ scope: "one", sizeLimit: 1, attributes: [] })), true)
+        : Option.isSome(await run(ldap.get(base, { attributes: [] })))
+    if (isThere) return (passed("Base", base || "The whole directory"), true)
+    const who =
+      process.env.LDAP_BIND_DN || usesKerberos()
+        ? "this account"
+        : "those who have not set LDAP_BIND_DN and LDAP_PASSWORD"
+    return failed("Base", `${JSON.stringify(base)} does not exist, or is hidden from ${who}; ${advice}.`)
+  } catch (error) {
+    const isAboutBase = ["InvalidDn", "InvalidDNSyntax", "Referral"].includes(String(tagOf(error)))
+    return failed("Base", isAboutBase ? describe(error).replace(/\.$/, () => `; ${advice}.`) : describe(error))
+  }
+}
+
+const checkSession = async (
+  ldap: LdapExpressService,
+  endpoint: Endpoint,
+  base: string | undefined
+): Promise<boolean> => {
+  const { connection } = ldap
+  const { tls } = await run(connection.server)
+  if (tls) passed("TLS", describeTls(tls))
+  else withoutTls(endpoint)
+  // Not every server can say who we are.
+  const name = await run(connection.whoAmI).catch(() => process.env.LDAP_BIND_DN ?? (usesKerberos() ? "Kerberos" : ""))
+  passed(
+    "Bind",
+    name ? `As ${name.replace(/^(?:dn|u): ?/, "")}` : "Anonymous; LDAP_BIND_DN and LDAP_PASSWORD would name an account"
+  )
+  let root: RootDse | undefined
+  try {
+    root = await run(connection.rootDse)
+    passed(
+      "Root DSE",
+      `Naming contexts: ${root.namingContexts.map((dn) => JSON.stringify(dn)).join(", ") || "none shown"}`
+    )
+  } catch (error) {
+    // The client works without it.
+    if (!["InsufficientAccessRights", "NoSuchObject"].includes(String(tagOf(error))))
+      return failed("Root DSE", describe(error))
+    line("note", "Root DSE", "Hidden from this account, so the server's kind and features are unknown")
+  }
+  if (!(await checkBase(ldap, base, root))) return false
+  if (root) {
+    report("")
+    report(`Server:     ${productOf(root)}`)
+    report(`Supports:   ${featuresOf(root, true).join(", ") || "nothing that it lists"}`)
+    report(`Not listed: ${featuresOf(root, false).join(", ") || "nothing"}`)
+    report(`SASL:       ${Entry.values(root.entry, "supportedSASLMechanisms").join(", ") || "none listed"}`)
+  }
+  return true
+}
+
+const checkServer = async (url: string, base: string | undefined): Promise<boolean> => {
+  const endpoint = parseUrl(url)
+  // The text is not repeated, since people put passwords into URLs.
+  if (typeof endpoint === "string") return failed("URL", `LDAP_URL is not like ldaps://host:636: ${endpoint}.`)
+  passed("URL", endpoint.url)
+  // The base is judged last, when the server can say what it should be.
+  Object.assign(process.env, { LDAP_URL: url, LDAP_BASE: "" })
+  const tcp = probe(endpoint)
+  let isBound = false
+  try {
+    return await withLdap((ldap) => {
+      isBound = true
+      passed("TCP", `Reached ${tcp.reached() ?? endpoint.host}`)
+      return checkSession(ldap, endpoint, base)
+    })
+  } catch (error) {
+    return isBound ? failed("Session", describe(error)) : explainFailure(error, endpoint, tcp.reached())
+  } finally {
+    tcp.close()
+  }
+}
+
+export const check = command({ name: "check", help, options: {} }, async (_, operands) => {
+  if (operands.length > 0) throw new UsageError("check takes no arguments; put the server's URL in LDAP_URL.")
+  const { LDAP_BASE: base, LDAP_URL: text = "" } = process.env
+  const urls = splitUrls(text)
+  if (urls.length === 0)
+    failed("URL", "LDAP_URL is not set; set it to the server's URL, such as ldaps://ldap.example.com.")
+  for (const [index, url] of urls.entries()) {
+    if (index > 0) report("")
+    if (!(await checkServer(url, base))) return 1
+  }
+  return urls.length === 0 ? 1 : 0
+})

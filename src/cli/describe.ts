@@ -1,0 +1,69 @@
+// The library's errors name options. A user of the command has variables and flags.
+
+const settings: Readonly<Record<string, string>> = {
+  url: "LDAP_URL",
+  base: "LDAP_BASE",
+  bindDn: "LDAP_BIND_DN",
+  password: "LDAP_PASSWORD",
+  sasl: "LDAP_KERBEROS_*",
+  principal: "LDAP_KERBEROS_PRINCIPAL",
+  keytab: "LDAP_KERBEROS_KEYTAB",
+  cache: "LDAP_KERBEROS_CACHE",
+  service: "LDAP_KERBEROS_SERVICE",
+  startTls: "LDAP_START_TLS",
+  "startTls: true": "LDAP_START_TLS=true",
+  caPath: "LDAP_CA_PATH",
+  timeout: "LDAP_TIMEOUT",
+  connectTimeout: "LDAP_CONNECT_TIMEOUT",
+  "pool.max": "LDAP_POOL_MAX",
+  dn: "--dn",
+  columns: "--column",
+  constants: "--constant",
+  split: "--split",
+  delimiter: "--delimiter",
+  encoding: "--encoding",
+  sizeLimit: "--limit",
+  maxRowSize: "--max-size",
+  maxRecordSize: "--max-size"
+}
+
+/** Advice that only a program can follow, and what the command's user can do in its place. */
+const rewordings: ReadonlyArray<readonly [RegExp, string]> = [
+  [/,? or (?:set )?`(?:tls\.\w+|loginTemplate)`/g, ""],
+  [
+    /in `columns`, map it to one or to null/,
+    'map it with --column "HEADER=ATTRIBUTE", or leave it out with --column "HEADER="'
+  ],
+  [/map (?:it|"") to null in `columns`/, 'leave it out with --column "HEADER="'],
+  [/the option (?=`)/g, ""],
+  [/`url\[\d+\]`/, "`url`"],
+  [/`(constant|column|split)s?\.([^`]*)`/, "--$1 $2"]
+]
+
+const expectations: ReadonlyArray<readonly [RegExp, string]> = [
+  [/TIMEOUT$/, 'a duration such as "5 seconds"'],
+  [/START_TLS|POLICY|CONNECTIONS/, "true or false"],
+  [/MAX$/, "a whole number"],
+  [/MECH$/, "GSSAPI"]
+]
+
+/** Effect's own words for a ConfigError differ between its versions, and take several lines. */
+const describeVariable = (name: string): string => {
+  if (process.env[name] === undefined) {
+    const example =
+      name === "LDAP_URL" ? "set it to the server's URL, such as ldaps://ldap.example.com" : "see effect-ldap --help"
+    return `${name} is not set; ${example}.`
+  }
+  return `${name} must be ${expectations.find(([pattern]) => pattern.test(name))?.[1] ?? "as docs/connecting.md says"}.`
+}
+
+export const tagOf = (error: unknown): unknown => (error as { _tag?: unknown } | undefined)?._tag
+
+export const describe = (error: unknown): string => {
+  const message = String((error as Error | undefined)?.message ?? error)
+  const variable = tagOf(error) === "ConfigError" && /LDAP_\w+/.exec(`${error} ${message}`)?.[0]
+  if (variable) return describeVariable(variable)
+  return rewordings
+    .reduce((text, [pattern, replacement]) => text.replace(pattern, replacement), message)
+    .replace(/`([^`]+)`/g, (whole, option: string) => (Object.hasOwn(settings, option) ? settings[option] : whole))
+}

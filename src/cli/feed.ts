@@ -1,0 +1,86 @@
+// Hands a file's records to a writer, few enough at a time that Ctrl-C stops the writing at once.
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { PassThrough } from "node:stream"
+import type { Ldif } from "../index.js"
+import type { Input } from "./input.js"
+import { attempt, run } from "./run.js"
+import type { Tally } from "./tally.js"
+import type { Writer } from "./writers.js"
+
+export class Feed {
+  /** How many records have been read, sound or not. */
+  read = 0
+  /** The last record that went to the writer. */
+  last: Ldif.Record | undefined
+  /** Each gives the error that ended it early, if one did. */
+  readonly reading: Promise<unknown>
+  readonly writing: Promise<unknown>
+
+  private readonly groups = new PassThrough({ objectMode: true })
+  private readonly abandon = new AbortController()
+  private state: "sending" | "stopped" | "skipping" = "sending"
+  private wake: (() => void) | undefined
+
+  constructor(
+    input: Input,
+    writer: Writer,
+    private readonly tally: Tally,
+    private readonly concurrency: number,
+    onOutcomes: () => void
+  ) {
+    const records = input.records((error) => (this.read++, tally.unreadable(error)))
+    this.reading = run(Stream.runForEach(Stream.chunks(records), (chunk) => attempt(() => this.take([...chunk]))))
+      .catch((error: unknown) => error)
+      .finally(() => this.groups.end())
+    const outcomes = writer(
+      Stream.fromAsyncIterable<ReadonlyArray<Ldif.Record>, unknown>(this.groups, (error) => error)
+    )
+    const settle = (errors: ReadonlyArray<unknown>): void => {
+      for (const error of errors) tally.answered(error)
+      onOutcomes()
+      this.wake?.()
+    }
+    this.writing = run(
+      Stream.runForEach(outcomes, (errors) => Effect.sync(() => settle(errors))),
+      this.abandon.signal
+    ).catch((error: unknown) => (this.abandon.signal.aborted ? undefined : error))
+  }
+
+  /** Hands over no more. What is under way goes on. */
+  stop(): void {
+    this.state = "stopped"
+    this.groups.end()
+  }
+
+  /** Stops waiting for what is under way. */
+  async giveUp(): Promise<void> {
+    this.stop()
+    this.abandon.abort()
+    await this.writing
+    this.tally.giveUp()
+  }
+
+  /** Reads on after `giveUp`, and counts the rest of the file as not sent. */
+  skipRest(): Promise<unknown> {
+    this.state = "skipping"
+    this.wake?.()
+    return this.reading
+  }
+
+  private async take(records: Array<Ldif.Record>): Promise<void> {
+    const { concurrency, tally } = this
+    this.read += records.length
+    while (records.length > 0) {
+      if (this.state === "skipping") for (const record of records.splice(0)) tally.skipped(record)
+      else if (this.state === "stopped" || tally.underWay > concurrency)
+        await new Promise<void>((wake) => (this.wake = wake))
+      else {
+        const group = records.splice(0, concurrency)
+        this.last = group.at(-1)
+        tally.sent(group)
+        this.groups.write(group)
+      }
+    }
+  }
+}

@@ -1,0 +1,172 @@
+import { expect, it } from "@effect/vitest"
+import { existsSync, statSync } from "node:fs"
+import { join } from "node:path"
+import { sharedSlapd } from "../support/directory.js"
+import { envFor } from "../support/examples.js"
+import { type Relay, startRelay } from "../support/relay.js"
+import { waitUntil } from "../support/waitUntil.js"
+import { sharedCommand } from "./support.js"
+
+const slapd = sharedSlapd()
+const command = sharedCommand(() => envFor(slapd))
+const people = "ou=people,dc=example,dc=com"
+const person = (cn: string, rest: string) => `dn: cn=${cn},${people}\nobjectClass: person\ncn: ${cn}\n${rest}\n\n`
+const crowd = (sn: string, count: number) =>
+  Array.from({ length: count }, (_, n) => person(`${sn}${n}`, `sn: ${sn}`)).join("")
+const countOf = async (sn: string) => (await slapd.dns(`(sn=${sn})`)).length
+
+it("goes on past failures in LDIF, and its rejects can be mended and applied", async () => {
+  const ldif = [
+    person("a1", "sn: A"),
+    person("a2", "description: A"),
+    person("a3", "sn A"),
+    `dn: cn=a1,${people}\nchangetype: modify\nadd: description\ndescription: changed\n`
+  ]
+  const { code, stderr, stdout } = await command.run([
+    "apply",
+    command.save("a.ldif", ldif.join("")),
+    "--rejects",
+    "a-rest.ldif"
+  ])
+  expect({ code, stdout }).toEqual({ code: 1, stdout: "2 written, 2 failed; see a-rest.ldif.\n" })
+  expect(stderr).toMatch(/^Could not add "cn=a2.*\nCould not read line 14 .*\n$/)
+  expect(await slapd.dns("(description=changed)")).toEqual([`cn=a1,${people}`])
+  expect(statSync(join(command.cwd, "a-rest.ldif")).mode & 0o777).toBe(0o600)
+
+  const rejects = command.read("a-rest.ldif")
+  expect((await command.run(["apply", "a.ldif", "--rejects", "a-rest.ldif"])).stderr).toContain("exists already")
+  expect(command.read("a-rest.ldif")).toBe(rejects)
+  const mended = rejects.replace("\ndescription: A", "\nsn: A").replace("\nsn A", "\nsn: A")
+  expect(await command.run(["apply", "-", "--rejects", "none.ldif"], {}, mended)).toEqual({
+    code: 0,
+    stdout: "2 written, 0 failed.\n",
+    stderr: ""
+  })
+  expect(await countOf("A")).toBe(3)
+  expect(existsSync(join(command.cwd, "none.ldif"))).toBe(false)
+})
+
+it("maps CSV, keeps rejected rows as they were, and rewrites entries only with --upsert", async () => {
+  const mapping = [
+    `--dn=cn={Name},${people}`,
+    "--column=Name=cn",
+    "--column=Last name=sn",
+    "--column=Pay=",
+    "--constant=objectClass=person"
+  ]
+  const header = "Name;Last name;Pay\r\n"
+  const text = `\ufeffStaff\r\n${header}Zoë;B;1\r\n;B;2\r\nZoë;C;3\r\n`
+  const first = await command.run([
+    "apply",
+    command.save("b.txt", Buffer.from(text, "utf16le")),
+    ...mapping,
+    "--rejects=b-rest"
+  ])
+  expect(first).toMatchObject({ code: 1, stdout: "1 written, 2 failed; see b-rest.\n" })
+  expect(first.stderr).toMatch(/^Could not read line 4 .*\nLine 5: .*--upsert would rewrite it\.\n$/)
+  expect(command.read("b-rest")).toBe(`\ufeff${header};B;2\r\nZoë;C;3\r\n`)
+  expect([await countOf("B"), await countOf("C")]).toEqual([1, 0])
+
+  command.save("b-rest", command.read("b-rest").replace(";B", "Bo;B"))
+  expect(await command.run(["apply", "b-rest", ...mapping, "--upsert"])).toMatchObject({
+    code: 0,
+    stdout: "2 written, 0 failed.\n"
+  })
+  expect([await countOf("B"), await countOf("C")]).toEqual([1, 1])
+})
+
+it("says where a file stops making sense, after writing what came before", async () => {
+  const csv = `dn,objectClass,sn\n"cn=d1,${people}",person,D\n"cn=d2,${people},person,D\n`
+  expect(await command.run(["apply", "-"], {}, csv)).toEqual({
+    code: 1,
+    stdout: "1 written, 0 failed; the rest of the input was not read.\n",
+    stderr: expect.stringMatching(/^Could not read line 3 of "stdin": the file ends inside a quoted cell.*\n$/)
+  })
+})
+
+it("fails in one sentence for a missing file", async () => {
+  const stderr = 'Could not read "nowhere.ldif": there is no such file or folder.\n'
+  expect(await command.run(["apply", "nowhere.ldif"])).toEqual({ code: 1, stdout: "", stderr })
+})
+
+it("shows in a dry run what would be sent, with a mask that no tool takes for the password", async () => {
+  const file = command.save(
+    "e.ldif",
+    person("e", "sn:: Wm/Dqw==\nuserPassword: hunter2\ncreateTimestamp: 20240101000000Z")
+  )
+  const { code, stderr, stdout } = await command.run(["apply", file, "--dry-run"])
+  expect({ code, stderr }).toEqual({ code: 0, stderr: "Dry run: 1 change would be sent.\n" })
+  expect(stdout).toBe(
+    `dn: cn=e,${people}\nchangetype: add\nobjectClass: person\ncn: e\nsn: Zoë\nuserPassword:: <redacted>\n\n`
+  )
+  expect((await slapd.tool("ldapmodify", [], stdout)).code).not.toBe(0)
+  expect(await slapd.dns("(cn=e)")).toEqual([])
+})
+
+const throughRelay = async (delay: number, use: (relay: Relay) => Promise<void>) => {
+  const relay = await startRelay(slapd.port, { delay })
+  await use(relay).finally(() => relay.stop())
+}
+
+it("draws a progress bar on a terminal", () =>
+  throughRelay(30, async ({ url }) => {
+    const { stdout } = await command.runOnTerminal(
+      ["apply", command.save("f.ldif", crowd("F", 10)), "--concurrency=1"],
+      { LDAP_URL: url }
+    )
+    expect(stdout).toMatch(/\[#+\.+\] +\d+% +\d written, 0 failed/)
+    expect(stdout.split("\x1b[K").at(-1)).toBe("10 written, 0 failed.\r\n")
+  }))
+
+it("on Ctrl-C says exactly what was written, and its rejects finish the job", () =>
+  throughRelay(50, async ({ url }) => {
+    const args = ["apply", command.save("g.ldif", crowd("G", 600)), "--concurrency=2", "--rejects=g-rest.ldif"]
+    const { child, ended } = command.start(args, { LDAP_URL: url })
+    await waitUntil(async () => (await countOf("G")) > 0)
+    child.kill("SIGINT")
+    const { code, stderr, stdout } = await ended
+    const written = await countOf("G")
+    expect({ code, stdout }).toEqual({
+      code: 130,
+      stdout: `${written} written, 0 failed, ${600 - written} not sent; see g-rest.ldif.\n`
+    })
+    expect(stderr).toContain(`Nothing after the record of "cn=G${written - 1},${people}" was sent.`)
+    expect((await command.run(["apply", "g-rest.ldif"])).code).toBe(0)
+    expect(await countOf("G")).toBe(600)
+  }))
+
+it("on a second Ctrl-C names the writes whose answers never came, and keeps an increment from being made twice", () =>
+  throughRelay(0, async (relay) => {
+    const { child, ended, output } = command.start(["apply", "-", "--rejects=h-rest.ldif"], { LDAP_URL: relay.url })
+    child.stdin.write(person("h1", "description: refused"))
+    await waitUntil(() => output.stderr.includes("cn=h1"))
+    relay.stall("toClient")
+    child.stdin.write(
+      `${person("h2", "sn: H")}dn: cn=h3,${people}\nchangetype: modify\nincrement: uidNumber\nuidNumber: 1\n\n`
+    )
+    await waitUntil(async () => (await countOf("H")) === 1)
+    child.kill("SIGINT")
+    await waitUntil(() => output.stderr.includes("Stopping: 2 writes under way"))
+    child.kill("SIGINT")
+    const { code, stderr, stdout } = await ended
+    expect({ code, stdout }).toEqual({ code: 130, stdout: "0 written, 1 failed, 2 unknown; see h-rest.ldif.\n" })
+    expect(stderr).toContain(`"cn=h2,${people}" may or may not have been written.`)
+    expect(command.read("h-rest.ldif")).toMatch(/\ndn: cn=h2[^]*\n# increment: uidNumber\n/)
+  }))
+
+it("accounts for every record when the server goes away", () =>
+  throughRelay(20, async (relay) => {
+    const args = ["apply", command.save("i.ldif", crowd("I", 600)), "--concurrency=2", "--rejects=i-rest.ldif"]
+    const { ended } = command.start(args, { LDAP_URL: relay.url })
+    await waitUntil(async () => (await countOf("I")) > 0)
+    relay.refuse()
+    relay.cut()
+    const { code, stderr, stdout } = await ended
+    const [written, unknown] = ["written", "unknown"].map((kind) =>
+      Number(new RegExp(`(\\d+) ${kind}`).exec(stdout)?.[1] ?? 0)
+    )
+    expect(code).toBe(1)
+    expect(await countOf("I")).toSatisfy((held: number) => held >= written && held <= written + unknown)
+    expect(command.read("i-rest.ldif").match(/^dn:/gm)).toHaveLength(600 - written)
+    expect(stderr.split("\n").length).toBeLessThan(10)
+  }))
