@@ -11,6 +11,7 @@ import {
   StatusType
 } from "./declarations.js"
 import { describeStatus, importName, library, releaseName, take, unread } from "./library.js"
+import { RawBuffer } from "./rawBuffer.js"
 import { callApart } from "./threads.js"
 
 /** Whom a context is with, and on what terms. */
@@ -30,6 +31,8 @@ export class Context {
   seconds = 0
 
   private handle: Handle = null
+  private readonly input = new RawBuffer(library())
+  private readonly output = new RawBuffer(library())
 
   constructor(private readonly target: Target) {}
 
@@ -77,16 +80,18 @@ export class Context {
   }
 
   wrap(clear: Uint8Array, encrypt: boolean): Buffer {
-    const output = emptyBuffer()
-    const major = library().wrap(unread, this.handle, Number(encrypt), 0, bufferOf(clear), encrypted, output)
-    return this.checked(major, output, encrypt, "a packet could not be sealed")
+    const { input, output } = this
+    input.pointAt(clear)
+    const major = library().wrap(unread, this.handle, Number(encrypt), 0, input.words, encrypted, output.words)
+    return this.checked(major, encrypt, "a packet could not be sealed")
   }
 
   /** A token that is repeated, early or late has a status too, although the library gives its content. */
   unwrap(token: Uint8Array, mustBeEncrypted: boolean): Buffer {
-    const output = emptyBuffer()
-    const major = library().unwrap(unread, this.handle, bufferOf(token), output, encrypted, null)
-    return this.checked(major, output, mustBeEncrypted, "a sealed packet was refused")
+    const { input, output } = this
+    input.pointAt(token)
+    const major = library().unwrap(unread, this.handle, input.words, output.words, encrypted, null)
+    return this.checked(major, mustBeEncrypted, "a sealed packet was refused")
   }
 
   /** The most bytes whose encrypted token has at most this size. */
@@ -101,8 +106,9 @@ export class Context {
     this.handle = null
   }
 
-  private checked(major: number, output: GssBuffer, mustBeEncrypted: boolean, failure: string): Buffer {
-    const bytes = take(output)
+  private checked(major: number, mustBeEncrypted: boolean, failure: string): Buffer {
+    this.input.letGo()
+    const bytes = this.output.take()
     if (major !== Status.complete) throw new Error(`${failure}: ${describeStatus(major, StatusType.major)}`)
     if (mustBeEncrypted && encrypted[0] === 0) throw new Error(`${failure}: it is not encrypted`)
     return bytes

@@ -15,6 +15,7 @@ import {
 } from "./declarations.js"
 
 export interface Library extends Record<FunctionName, (...parameters: Array<unknown>) => number> {
+  readonly koffi: typeof Koffi
   readonly koffiPath: string
 }
 
@@ -48,7 +49,7 @@ const load = (): Library => {
   return needing(advice, () => {
     const native = koffi.load(libraryName)
     const functions = Object.entries(signatures).map(([name, signature]) => [name, native.func(signature)])
-    return { koffiPath, ...Object.fromEntries(functions) }
+    return { koffi, koffiPath, ...Object.fromEntries(functions) }
   })
 }
 

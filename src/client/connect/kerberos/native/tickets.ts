@@ -76,8 +76,8 @@ export class Tickets {
   private async startNow(source: TicketSource, target: Target, signal: AbortSignal): Promise<Started> {
     signal.throwIfAborted()
     const { current } = this
-    const shared = await this.sharedFor(source, signal)
     const context = new Context(target)
+    const shared = await this.sharedFor(source, signal)
     shared.users++
     const distrust = (): void => void (shared.staleAt = 0)
     const free = (): void => {
