@@ -40,8 +40,8 @@ export interface SaslExchange {
   readonly step?: ((challenge: Uint8Array) => Effect.Effect<Uint8Array, unknown>) | undefined
   /** Checks the server's last word once it reports success, to refuse a server that has not proved itself. */
   readonly finish?: ((outcome: Uint8Array | undefined) => Effect.Effect<void, unknown>) | undefined
-  /** A clause for the message of an `InvalidCredentials` from the server, which says what to check. */
-  readonly advice?: string | undefined
+  /** What to check when the server refuses the bind with this result code, as a clause for the error's message. */
+  readonly advice?: ((code: number) => string | undefined) | undefined
   /** Asked once `finish` has passed. */
   readonly session?: (() => SaslSession) | undefined
   /** Frees what the exchange holds, once its connection has closed, whether or not the bind succeeded. */

@@ -78,7 +78,7 @@ const saslBind = (
       const result = yield* ask(target, "bind", Requests.saslBind(name, response))
       if (result.code !== resultTable.SaslBindInProgress.code) {
         const error = bindError(result, { dn: "", password: saslPasswords.get(exchange) ?? "", allowMustChange })
-        const advice = error?._tag === "InvalidCredentials" && exchange.advice
+        const advice = error && (yield* run(() => Effect.succeed(exchange.advice?.(error.code))))
         if (error) return yield* Effect.fail(advice ? withAdvice(error, advice) : error)
         const settled = yield* run(() =>
           Effect.map(exchange.finish?.(result.value) ?? Effect.void, (): SaslSession => exchange.session?.() ?? {})

@@ -95,7 +95,7 @@ describe("credentials", () => {
 })
 
 describe("a worker", () => {
-  it.scopedLive("outlives its tickets, by a keytab and by a password", () =>
+  it.scopedLive("outlives its tickets, by a keytab, and in runAs by a password", () =>
     Effect.gen(function* () {
       yield* admin(`addprinc -pw pw -maxlife "4 seconds" brief`, "ktadd -k brief.keytab -norandkey brief")
       yield* admin(`addprinc -pw pw -maxlife "4 seconds" hasty`)
@@ -104,14 +104,15 @@ describe("a worker", () => {
           ["brief", "hasty"].map((uid) => `dn: ${dn(uid)}\nobjectClass: account\nuid: ${uid}\n`).join("\n")
         )
       )
-      const work = (uid: string, sasl: Sasl.GssapiOptions) =>
+      const ldap = yield* connect({ keytab: keytabOf("brief") }, { retry: Schedule.stop })
+      const { connection } = ldap
+      const work = (uid: string) =>
         Effect.gen(function* () {
-          const ldap = yield* connect(sasl, { retry: Schedule.stop })
           yield* keepBusy(ldap, dn(uid), 9000)
           expect(kdcCount("AS_REQ", "ISSUE", uid)).toBeGreaterThanOrEqual(3)
-          expect(yield* ldap.connection.transaction(ldap.connection.whoAmI)).toBe(is(uid))
+          expect(yield* connection.transaction(connection.whoAmI)).toBe(is(uid))
         })
-      const both = [work("brief", { keytab: keytabOf("brief") }), work("hasty", byPassword("hasty", "pw"))]
+      const both = [work("brief"), connection.runAs({ sasl: Sasl.gssapi(byPassword("hasty", "pw")) }, work("hasty"))]
       yield* Effect.all(both, { concurrency: 2 })
     })
   )

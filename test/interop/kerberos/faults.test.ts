@@ -120,8 +120,11 @@ describe("a silent KDC", () => {
       const relay = yield* silentKdc
       const sasl = Sasl.gssapi({ keytab: keytabOf("alice") })
       relay.stall()
-      for (let tries = 0; tries < 5; tries++) yield* failure(undefined, { sasl, connectTimeout: 200 })
-      yield* until(() => relay.accepted > 0)
+      yield* Effect.raceFirst(
+        whoAmI(undefined, { sasl }),
+        until(() => relay.accepted > 0)
+      )
+      for (let tries = 0; tries < 4; tries++) yield* failure(undefined, { sasl, connectTimeout: 200 })
       const patient = yield* Effect.fork(whoAmI(undefined, { sasl }))
       yield* Effect.sleep(200)
       expect(relay.accepted).toBe(1)

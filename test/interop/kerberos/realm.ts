@@ -1,8 +1,9 @@
 // What the files here share. Each starts the servers that it needs.
 import { afterAll, beforeAll, expect } from "@effect/vitest"
-import { Effect, Redacted } from "effect"
+import { Effect, Redacted, Stream } from "effect"
 import { Entry, Ldap, type LdapExpressService, Sasl } from "effect-ldap"
 import { join } from "node:path"
+import { until } from "../../support/directory.js"
 import { type Kdc, startKdc, startKerberizedSlapd } from "../../support/kdc.js"
 import { useKrb5Config } from "../../support/kerberos.js"
 import type { Slapd, SlapdOptions } from "../../support/slapd.js"
@@ -52,13 +53,18 @@ export const sharedRealm = (options: SlapdOptions = {}) => {
   }
 }
 
-/** Writes and reads from six fibers until the time has passed. Nothing is retried, so any failure ends it. */
+/** Writes and reads an entry from six fibers until the time has passed, while a watch follows it. Any failure ends it. */
 export const keepBusy = (ldap: LdapExpressService, dn: string, millis: number) =>
   Effect.gen(function* () {
-    const until = performance.now() + millis
+    let watched: string | undefined
+    const events = ldap.connection.watch({ base: dn, scope: "base", attributes: ["description"], pollInterval: 200 })
+    const watch = Stream.runForEach(events, (event) =>
+      Effect.sync(() => "entry" in event && (watched = Entry.values(event.entry, "description")[0]))
+    )
+    const end = performance.now() + millis
     const work = (fiber: number) =>
       Effect.gen(function* () {
-        for (let n = 0; performance.now() < until; n++) {
+        for (let n = 0; performance.now() < end; n++) {
           const entry = yield* Effect.flatten(ldap.get(dn, { attributes: ["description"] }))
           expect(entry.dn.toLowerCase()).toBe(dn.toLowerCase())
           const changed = Entry.replace(entry, "description", `${fiber} ${n}`)
@@ -66,5 +72,11 @@ export const keepBusy = (ldap: LdapExpressService, dn: string, millis: number) =
           yield* Effect.sleep(20 + fiber * 7)
         }
       })
-    yield* Effect.forEach([0, 1, 2, 3, 4, 5], work, { concurrency: "unbounded" })
+    const all = Effect.gen(function* () {
+      yield* Effect.forEach([0, 1, 2, 3, 4, 5], work, { concurrency: "unbounded" })
+      yield* ldap.connection.modify(dn, [{ operation: "replace", attribute: "description", values: ["done"] }])
+      yield* until(() => watched === "done")
+    })
+    yield* Effect.raceFirst(all, watch)
+    expect(watched).toBe("done")
   })

@@ -156,7 +156,7 @@ it.scopedLive("gets a new ticket-granting ticket when the KDC no longer takes th
 it.scopedLive("binds over TLS once the server allows that, and does not fall back before", () =>
   Effect.gen(function* () {
     const overTls = connect(undefined, { url: samba.ldapsUrl, caPath: samba.caFile, searchAttributes: ["cn"] })
-    expect((yield* Effect.flip(overTls))._tag).toBe("StrongerAuthRequired")
+    expect(String(yield* Effect.flip(overTls))).toMatch(/StrongerAuthRequired.*leave TLS off/)
     yield* Effect.promise(() => samba.restart(["ldap server require strong auth=allow_sasl_over_tls"]))
     const ldap = yield* overTls
     expect((yield* ldap.authenticate("Administrator", samba.password)).dn).toBe(samba.bindDn)

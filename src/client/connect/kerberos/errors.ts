@@ -2,6 +2,7 @@
 import { describeCause, quote } from "../../../errors/attempt.js"
 import { InvalidConfig } from "../../../errors/input.js"
 import { InvalidCredentials, type RefusalReason } from "../../../errors/results.js"
+import { resultTable } from "../../../errors/resultTable.js"
 import { ConnectionFailed } from "../../../errors/transport.js"
 import { GssFault } from "./fault.js"
 import type { TicketSource } from "./source.js"
@@ -29,8 +30,14 @@ const Code = {
 
 const skewAdvice = "set the clocks of this machine, the KDC and the server to within five minutes of each other"
 
-/** OpenLDAP does not say why it refuses a ticket. */
-export const refusedTicketAdvice = `the KDC gave a ticket, so ${skewAdvice}, and check that the server has its current key and that no proxy ends TLS before it`
+/** OpenLDAP does not say why it refuses a ticket, and Samba's words for refusing one over TLS do not name the cure. */
+export const refusalAdvice = (code: number, usesTls: boolean): string | undefined => {
+  if (code === resultTable.InvalidCredentials.code)
+    return `the KDC gave a ticket, so ${skewAdvice}, and check that the server has its current key and that no proxy ends TLS before it`
+  return usesTls && code === resultTable.StrongerAuthRequired.code
+    ? "as TLS is on already, this server wants Kerberos sealed: leave TLS off, or have it allow SASL over TLS"
+    : undefined
+}
 
 /** What to say of a failure in the steps with the server. */
 export const stepFault = (cause: unknown): unknown =>

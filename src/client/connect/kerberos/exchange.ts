@@ -1,25 +1,24 @@
 // Fits a Kerberos handshake to the SASL hooks.
 import * as Effect from "effect/Effect"
-import { hostname } from "node:os"
 import { InvalidConfig } from "../../../errors/input.js"
 import { ConnectionFailed } from "../../../errors/transport.js"
 import type { SaslExchange, SaslServer, SaslSession } from "../../../services/connectionOptions.js"
 import { saslPasswords } from "../bind.js"
-import { refusedTicketAdvice, stepFault, ticketError } from "./errors.js"
+import { refusalAdvice, stepFault, ticketError } from "./errors.js"
 import { GssFault } from "./fault.js"
 import { Handshake } from "./native/handshake.js"
 import { Tickets } from "./native/tickets.js"
 import { currentSource, type GssapiOptions } from "./options.js"
 
 /** The host of an ldapi URL is a socket's path, and its server is on this machine. */
-const serviceAt = (service: string, host: string): string =>
-  service.includes("@") ? service : `${service}@${host.includes("/") ? hostname() : host}`
+const serviceAt = async (service: string, host: string): Promise<string> =>
+  service.includes("@") ? service : `${service}@${host.includes("/") ? (await import("node:os")).hostname() : host}`
 
 const noBinding =
   "the server's certificate gives no channel binding, as its signature names no hash (Ed25519 does not) or a TLS " +
   "session was resumed; connect without TLS, and Kerberos will seal the connection"
 
-/** Gives the `start` of one mechanism, whose exchanges share their tickets. The options have been checked. */
+/** Begins the exchanges of one mechanism, which share their tickets. The options have been checked. */
 export const makeExchanges = (): ((
   options: GssapiOptions,
   server: SaslServer
@@ -30,7 +29,7 @@ export const makeExchanges = (): ((
       if (usesTls && !channelBinding)
         return yield* Effect.fail(new InvalidConfig({ option: "sasl", reason: noBinding }))
       const source = yield* currentSource(options)
-      const service = serviceAt(options.service ?? "ldap", host)
+      const service = yield* Effect.promise(() => serviceAt(options.service ?? "ldap", host))
       const closing = new AbortController()
       const handshake = new Handshake(
         { service, seals: !usesTls, channelBinding },
@@ -48,7 +47,7 @@ export const makeExchanges = (): ((
         }),
         step: (challenge) => Effect.tryPromise({ try: () => handshake.step(challenge), catch: stepFault }),
         finish: () => Effect.try({ try: () => void (session = handshake.session()), catch: (cause) => cause }),
-        advice: refusedTicketAdvice,
+        advice: (code) => refusalAdvice(code, usesTls === true),
         session: () => session,
         release: () => closing.abort()
       }
