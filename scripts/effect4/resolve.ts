@@ -25,6 +25,8 @@ const ifExists = (path: string): string | undefined => (existsSync(path) ? path 
 /** A file of the project, a module of `effect4`, or undefined for an import that is the same on both. */
 export const forEffect4 = (specifier: string, importer: string): string | undefined => {
   if (specifier.startsWith(".")) return ifExists(resolve(dirname(importer), specifier.replace(/(\.js)?$/, ".v4.ts")))
+  const [, subpath] = /^effect-ldap\/v4(.*)/.exec(specifier) ?? []
+  if (subpath !== undefined) return join(root, "src", subpath, "index.ts")
   const [folder] = relative(root, importer).split(sep)
   const [, name] = /^effect\/(.+)/.exec(specifier) ?? []
   const usesOldNames = ["src", "test", "scripts", ".tmp"].includes(folder)

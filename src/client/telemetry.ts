@@ -1,47 +1,18 @@
 // The spans and metrics of operations. Attribute names follow OpenTelemetry's database conventions.
 import * as Exit from "effect/Exit"
-import * as Metric from "effect/Metric"
 import type * as Tracer from "effect/Tracer"
-import {
-  adjust,
-  type Frequency,
-  type Gauge,
-  type Histogram,
-  histograms,
-  record,
-  type Registry
-} from "../compat/metrics.js"
+import { adjust, record, type Registry } from "../compat/metrics.js"
 import type { Attempt, Operation } from "../errors/attempt.js"
 import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import type { Endpoint } from "../protocol/url.js"
+import { durationOf } from "./durations.js"
+import * as LdapMetrics from "./LdapMetrics.js"
 
-export const durationHistogram = histograms("ldap_operation_duration_milliseconds", {
-  description: "How long LDAP operations take",
-  start: 0.25,
-  count: 20
-})
+export const countInFlight = (metrics: Registry, change: number): void => adjust(metrics, LdapMetrics.inFlight, change)
 
-export const errorCounts: Frequency = Metric.frequency("ldap_errors", {
-  description: "Failed LDAP operations, by error tag"
-})
-
-export const inFlightGauge: Gauge = Metric.gauge("ldap_requests_in_flight", {
-  description: "LDAP operations that hold a place on a connection"
-})
-
-export const connectionsGauge: Gauge = Metric.gauge("ldap_pool_connections", {
-  description: "Open LDAP connections"
-})
-
-export const countInFlight = (metrics: Registry, change: number): void => adjust(metrics, inFlightGauge, change)
-
-export const countConnections = (metrics: Registry, change: number): void => adjust(metrics, connectionsGauge, change)
-
-const durations: Partial<Record<Operation, Histogram>> = {}
-
-const durationOf = (operation: Operation): Histogram =>
-  (durations[operation] ??= durationHistogram(["operation", operation]))
+export const countConnections = (metrics: Registry, change: number): void =>
+  adjust(metrics, LdapMetrics.connections, change)
 
 /** What an operation is about. */
 export interface Subject extends Attempt {
@@ -85,7 +56,7 @@ export class Observation {
     const { span } = this
     const elapsed = performance.now() - this.startedAt
     record(this.metrics, durationOf(this.operation), elapsed)
-    if (error) record(this.metrics, errorCounts, error._tag)
+    if (error) record(this.metrics, LdapMetrics.errors, error._tag)
     if (span === undefined) return
     const { startTime } = span.status
     const endTime = startTime === 0n ? 0n : startTime + BigInt(Math.round(elapsed * 1e6))

@@ -1,1 +1,3 @@
 export const entryPoint: string = "effect-ldap/v4"
+
+export const redactedSchema: string = "Schema.RedactedFromValue"

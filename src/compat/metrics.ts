@@ -4,8 +4,7 @@ import * as MetricBoundaries from "effect/MetricBoundaries"
 import * as MetricKey from "effect/MetricKey"
 import type { AnyFiber } from "./fiber.js"
 
-export type Gauge = Metric.Metric.Gauge<number>
-export type Frequency = Metric.Metric.Frequency<string>
+type Gauge = Metric.Metric.Gauge<number>
 export type Histogram = Metric.Metric.Histogram<number>
 
 /** Where a fiber's metrics are kept. Effect 3 has one place for all. */

@@ -2,8 +2,7 @@ import * as Context from "effect4/Context"
 import * as Metric from "effect4/Metric"
 import type { AnyFiber } from "./fiber.js"
 
-export type Gauge = Metric.Gauge<number>
-export type Frequency = Metric.Frequency
+type Gauge = Metric.Gauge<number>
 export type Histogram = Metric.Histogram<number>
 
 /** A context with the registry alone: a fiber's own attributes would split our series. */

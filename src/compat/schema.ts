@@ -111,6 +111,7 @@ export const noteOf = (ast: AST.AST): unknown =>
 
 export const unrefined = (ast: AST.AST): AST.AST => (AST.isRefinement(ast) ? unrefined(ast.from) : ast)
 
+/** Whether a value is of the encoded type, whatever its refinements would say. */
 export const isEncodedBy = (ast: AST.AST): ((input: unknown) => boolean) => ParseResult.is(fromAst(AST.encodedAST(ast)))
 
 const firstMessage = (issue: ParseResult.ParseIssue): string =>

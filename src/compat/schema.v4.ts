@@ -46,7 +46,15 @@ export const noteOf = (ast: AST.AST): unknown => AST.toEncoded(ast).annotations?
 export const unrefined = (ast: AST.AST): AST.AST =>
   ast.checks ? Object.assign(Object.create(Object.getPrototypeOf(ast)), ast, { checks: undefined }) : ast
 
-export const isEncodedBy = (ast: AST.AST): ((input: unknown) => boolean) => SchemaParser.is(fromAst(AST.toEncoded(ast)))
+const hasTypeOf = (ast: AST.AST, input: unknown): boolean =>
+  AST.isUnion(ast)
+    ? ast.types.some((member) => hasTypeOf(member, input))
+    : SchemaParser.is(fromAst(unrefined(ast)))(input)
+
+export const isEncodedBy =
+  (ast: AST.AST): ((input: unknown) => boolean) =>
+  (input) =>
+    hasTypeOf(AST.toEncoded(ast), input)
 
 const format = SchemaIssue.makeFormatterStandardSchemaV1()
 

@@ -1,3 +1,4 @@
+import { redactedSchema } from "../compat/entryPoint.js"
 import { isAttributeName } from "../model/attribute.js"
 import { isSecretAttribute } from "../model/secrets.js"
 import type * as Codec from "./Codec.js"
@@ -70,7 +71,7 @@ const fieldSource = (
     ...(isWritableList && !comparable && codec !== "Bytes" ? ["comparable: false"] : [])
   ]
   const given = [
-    isSecret ? `Schema.Redacted(Codec.${codec})` : `Codec.${codec}`,
+    isSecret ? `${redactedSchema}(Codec.${codec})` : `Codec.${codec}`,
     ...(options.length > 0 ? [`{ ${options.join(", ")} }`] : [])
   ]
   const line = `    ${/^[a-z][\w$]*$/i.test(key) ? key : literal(key)}: Model.${kind}(${given.join(", ")})`

@@ -58,13 +58,13 @@ describe.each(["ldaps", "StartTLS"])("%s", (mode) => {
 it.scopedLive("sends no password in the clear, whether StartTLS is granted or refused", () =>
   Effect.gen(function* () {
     for (const [server, outcome] of [
-      [slapd, "Right"],
-      [yield* scopedSlapd({ tls: false }), "Left"]
+      [slapd, true],
+      [yield* scopedSlapd({ tls: false }), false]
     ] as const) {
       const relay = yield* scopedRelay(server.port, { record: true })
-      expect(
-        (yield* Effect.either(connect(server, { url: relay.url, startTls: true, tls: { ca: server.ca } })))._tag
-      ).toBe(outcome)
+      expect(yield* Effect.isSuccess(connect(server, { url: relay.url, startTls: true, tls: { ca: server.ca } }))).toBe(
+        outcome
+      )
       expect(relay.recorded("toServer").includes(server.password)).toBe(false)
     }
   })

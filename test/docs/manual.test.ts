@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { existsSync, readdirSync, readFileSync } from "node:fs"
 import { basename, dirname, join } from "node:path"
 import { compile } from "../support/compile.js"
-import { codeBlocks } from "../support/markdown.js"
+import { codeBlocks, isForEffect4 } from "../support/markdown.js"
 
 const filesIn = (folder: string, ending: string) =>
   readdirSync(folder, { recursive: true, encoding: "utf8" })
@@ -15,10 +15,12 @@ const examples = filesIn("examples", ".ts")
 
 it("compiles every code block, example and type test", async () => {
   const blocks = pages.flatMap((page) =>
-    codeBlocks(read(page)).map((code, index) => [`${basename(page, ".md")}-${index + 1}.ts`, `${code}\nexport {}\n`])
+    codeBlocks(read(page))
+      .filter((code) => !isForEffect4(code))
+      .map((code, index) => [`${basename(page, ".md")}-${index + 1}.ts`, `${code}\nexport {}\n`])
   )
   expect(blocks.length).toBeGreaterThan(pages.length)
-  const files = [...examples, ...filesIn("test/types", ".types.ts")]
+  const files = [...examples.filter((path) => !isForEffect4(read(path))), ...filesIn("test/types", ".types.ts")]
   expect(await compile({ files, sources: Object.fromEntries(blocks) })).toBe("")
 }, 300_000)
 

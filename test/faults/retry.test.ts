@@ -1,6 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Config, ConfigProvider, Context, Effect, Layer, Redacted, Schedule, Stream } from "effect"
 import { Entry, Ldap, LdapConnection, type RetryableError } from "effect-ldap"
+import { onEffect4 } from "../support/effectVersion.js"
 import { dnsOf, sharedSlapd } from "../support/directory.js"
 import { tidyTest } from "./leaks.js"
 import { alice, boundOnly, crowd, cutIdle, failsWith, people, relayFor, rig, sent, witnessedCrowd } from "./rig.js"
@@ -136,12 +137,14 @@ describe("a password that changes", () => {
     Effect.gen(function* () {
       const { relay } = yield* relayFor(slapd, "ldap")
       const values = new Map([["SECRET", "first"]])
-      const live = ConfigProvider.fromFlat(
-        ConfigProvider.makeFlat({
-          ...ConfigProvider.fromMap(values).flattened,
-          load: (...args) => ConfigProvider.fromMap(values).flattened.load(...args)
-        })
-      )
+      const live = onEffect4
+        ? (ConfigProvider as any).make((path: unknown) => (ConfigProvider.fromMap(values) as any).load(path))
+        : ConfigProvider.fromFlat(
+            ConfigProvider.makeFlat({
+              ...ConfigProvider.fromMap(values).flattened,
+              load: (...args) => ConfigProvider.fromMap(values).flattened.load(...args)
+            })
+          )
       yield* setPassword("first")
       const layer = Ldap.layerConfig({
         url: Config.succeed(relay.url),

@@ -2,10 +2,11 @@ import { describe, expect, it } from "@effect/vitest"
 import { fileURLToPath } from "node:url"
 import { Ledger, State } from "../../scripts/soak/ledger.js"
 import { complaints, type Findings } from "../../scripts/soak/verdict.js"
+import { nodeOptions } from "../support/effectVersion.js"
 import { run } from "../support/run.js"
 
 const script = fileURLToPath(new URL("../../scripts/soak.ts", import.meta.url))
-const soak = (...args: Array<string>) => run(process.execPath, ["--import", "tsx", script, ...args])
+const soak = (...args: Array<string>) => run(process.execPath, [...nodeOptions, script, ...args])
 
 it("a tiny soak passes", { timeout: 240_000 }, async () => {
   const { code, stdout, stderr } = await soak(

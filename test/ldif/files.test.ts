@@ -19,7 +19,9 @@ it.live(
     Effect.gen(function* () {
       fs.writeFileSync(at("bad"), "dn: o=x\nbad")
       expect(yield* Effect.flip(collect(Ldif.readFile(at("bad"))))).toMatchObject({ file: at("bad"), line: 2 })
-      expect(yield* Effect.flip(collect(Ldif.readFile(at("none"))))).toMatchObject({ reason: "NotFound" })
+      expect(yield* Effect.flip(collect(Ldif.readFile(at("none"))))).toMatchObject({
+        message: expect.stringContaining("NotFound")
+      })
     })
   )
 )

@@ -8,6 +8,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from "node:fs"
 import { createServer, type RequestListener } from "node:http"
 import type { AddressInfo } from "node:net"
 import { pathToFileURL } from "node:url"
+import { onEffect4 } from "../support/effectVersion.js"
 import { collect, expectRecords, inFolder } from "./support.js"
 
 const photo = Buffer.of(255, 216, 0, 10)
@@ -101,7 +102,8 @@ const serve = (listener: RequestListener) => {
 
 const clients: Record<string, Layer.Layer<HttpClient.HttpClient>> = {
   fetch: FetchHttpClient.layer,
-  "node:http": NodeHttpClient.layer
+  // Effect 4 has this one in a package that the tests do not install.
+  ...(!onEffect4 && { "node:http": NodeHttpClient.layer })
 }
 
 describe.each(Object.keys(clients))("http URLs through %s", (client) => {

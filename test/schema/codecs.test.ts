@@ -1,6 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Arbitrary, Either, FastCheck as fc, JSONSchema, Schema } from "effect"
 import { Codec } from "effect-ldap"
+import { onEffect4 } from "../support/effectVersion.js"
 
 const codec = (name: keyof typeof Codec): Schema.Schema.AnyNoContext => Codec[name]
 
@@ -51,11 +52,16 @@ describe("codecs", () => {
         }),
         { seed: 4517, numRuns: 500 }
       )
-    survives(Codec.GeneralizedTime, Arbitrary.make(Codec.GeneralizedTime))
+    survives(
+      Codec.GeneralizedTime,
+      onEffect4
+        ? fc.date({ min: new Date("0000-01-01Z"), max: new Date("9999-12-31Z"), noInvalidDate: true })
+        : Arbitrary.make(Codec.GeneralizedTime)
+    )
     survives(Codec.PostalAddress, fc.array(fc.stringMatching(/^[$\\245Cca]+$/), { minLength: 1 }))
   })
 
-  it("are ordinary Schemas, to refine, annotate, brand and nest", () => {
+  it.skipIf(onEffect4)("are ordinary Schemas, to refine, annotate, brand and nest", () => {
     const Port = Codec.Integer.pipe(Schema.between(1, 65535), Schema.brand("Port"))
     const Service = Schema.Struct({ port: Port, since: Schema.optional(Codec.GeneralizedTime), key: Codec.Bytes })
     const key = new Uint8Array([255])

@@ -6,6 +6,7 @@ import { join } from "node:path"
 import ts from "typescript"
 import { corpusDir, corpusFile } from "../support/corpus.js"
 import { connect, sharedSlapd } from "../support/directory.js"
+import { forThisEffect, tsconfig } from "../support/effectVersion.js"
 import { schemaFrom, syntax } from "./fixtures.js"
 import { moduleSaver, root } from "./modules.js"
 
@@ -17,8 +18,8 @@ const sourceOf = (...args: Parameters<typeof Model.generateSource>) => Either.ge
 const liveSchema = () => Effect.runPromise(Effect.scoped(Effect.flatMap(connect(slapd), (it) => it.connection.schema)))
 
 let program: ts.Program | undefined
-const { config } = ts.readConfigFile(join(root, "tsconfig.json"), ts.sys.readFile)
-const { options } = ts.convertCompilerOptionsFromJson(config.compilerOptions, root)
+const { config } = ts.readConfigFile(join(root, tsconfig), ts.sys.readFile)
+const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root, { rootDir: root })
 const host = ts.createCompilerHost(options)
 const { getSourceFile } = host
 host.getSourceFile = (path, ...rest) => program?.getSourceFile(path) ?? getSourceFile(path, ...rest)
@@ -49,7 +50,8 @@ const hostile = schemaFrom({
 })
 
 describe("under the strict compiler", { timeout: 180_000 }, () => {
-  it("models check field names and values", () => expect(compile(join(root, "test/schema/types.ts"))).toEqual([]))
+  it("models check field names and values", () =>
+    expect(compile(save("types", forThisEffect(readFileSync(join(root, "test/schema/types.ts"), "utf8"))))).toEqual([]))
 
   it("the models of slapd compile, and their misuse does not", async () => {
     const misuse = "export const wrong = (account: PosixAccount): string => account.uidNumber\n"

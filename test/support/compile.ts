@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url"
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises"
 import { join } from "node:path"
+import { tsconfig } from "./effectVersion.js"
 import { run } from "./run.js"
 
 const root = fileURLToPath(new URL("../..", import.meta.url))
@@ -17,8 +18,8 @@ export const compile = async (input: {
   try {
     for (const [name, text] of Object.entries(sources)) await writeFile(join(dir, name), text)
     const config = {
-      extends: join(root, "tsconfig.json"),
-      compilerOptions: { noUnusedLocals: false },
+      extends: join(root, tsconfig),
+      compilerOptions: { noUnusedLocals: false, noEmit: true, declaration: false, rootDir: root },
       include: [],
       files: [...files.map((file) => join(root, file)), ...Object.keys(sources)]
     }

@@ -1,13 +1,13 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process"
 import { fileURLToPath } from "node:url"
+import { nodeOptions } from "./effectVersion.js"
 import { type Output, run } from "./run.js"
 import type { ServerDetails } from "./witnesses.js"
 
 const root = fileURLToPath(new URL("../..", import.meta.url))
 
 const commandLine = (name: string, args: ReadonlyArray<string>) => [
-  "--import",
-  "tsx",
+  ...nodeOptions,
   `${root}examples/${name}.ts`,
   ...args
 ]

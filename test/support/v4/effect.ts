@@ -13,7 +13,9 @@ import * as ConfigProvider4 from "effect4/ConfigProvider"
 import { withSpan } from "effect4/Effect"
 import * as Logger4 from "effect4/Logger"
 import * as Random4 from "effect4/Random"
-import { MinimumLogLevel } from "effect4/References"
+import { CurrentLoggers, MinimumLogLevel } from "effect4/References"
+import * as Request4 from "effect4/Request"
+import * as RequestResolver4 from "effect4/RequestResolver"
 
 export * as Cause from "effect/Cause"
 export * as Clock from "effect/Clock"
@@ -32,13 +34,24 @@ export * as Predicate from "effect/Predicate"
 export * as Queue from "effect/Queue"
 export * as Redacted from "effect/Redacted"
 export * as Ref from "effect/Ref"
-export * as Request from "effect/Request"
-export * as RequestResolver from "effect/RequestResolver"
 export * as Scope from "effect/Scope"
 export * as Tracer from "effect/Tracer"
 export * as FastCheck from "fast-check"
 export { Schema } from "./schema.js"
 export { Either, Option }
+
+// Only the tests see these: the source is compiled without them.
+for (const [sample, old, now] of [
+  [Either.right(0), "right", "success"],
+  [Either.left(0), "left", "failure"]
+] as const) {
+  Object.defineProperty(Object.getPrototypeOf(sample), old, {
+    configurable: true,
+    get() {
+      return this[now]
+    }
+  })
+}
 
 /** On Effect 3, an Either and an Option are Effects. */
 const lifted = (value: any) =>
@@ -77,8 +90,11 @@ export const Effect = {
   fork: yieldable(Effect4.fork, Fiber4.join),
   forkScoped: yieldable(Effect4.forkScoped, Fiber4.join),
   forkDaemon: Effect4.forkDetach,
+  locallyScoped: (reference: any, value: unknown) => Effect4.updateServiceScoped(reference, () => value),
   once: (self: any) => Effect4.cached(Effect4.asVoid(self)),
   repeatN: dual((self, times) => Effect4.repeat(self, { times })),
+  runtime: Effect4.context,
+  runSync: (self: any) => Effect4.runSync(lifted(self)),
   withConfigProvider: dual((self, provider) => Effect4.provideService(self, ConfigProvider4.ConfigProvider, provider)),
   withRandom: dual((self, seed) => Random4.withSeed(self, seed)),
   withSpan,
@@ -94,12 +110,8 @@ export const Chunk = {
 
 export const ConfigProvider = {
   fromMap: (values: Map<string, string>) =>
-    ConfigProvider4.make((path) =>
-      Effect4.sync(() => {
-        const value = values.get(path.join("."))
-        return value === undefined ? undefined : ConfigProvider4.makeValue(value)
-      })
-    )
+    ConfigProvider4.fromUnknown(Object.fromEntries(values), { preserveEmptyStrings: true }),
+  make: ConfigProvider4.make
 }
 
 export const Deferred = { ...Deferred4, make: yieldable(Deferred4.make, Deferred4.await) }
@@ -110,7 +122,14 @@ export const Fiber = {
   poll: (fiber: Fiber4.Fiber<unknown, unknown>) => Effect4.sync(() => Option.fromNullable(fiber.pollUnsafe()))
 }
 
-export const Layer = { ...Layer4, setConfigProvider: ConfigProvider4.layer }
+export const FiberRef = { currentLoggers: CurrentLoggers }
+
+const memoize = (layer: Layer4.Layer<unknown, unknown>) =>
+  Effect4.flatMap(Effect4.scope, (scope) =>
+    Effect4.map(Effect4.cached(Layer4.buildWithScope(layer, scope)), Layer4.effectContext)
+  )
+
+export const Layer = { ...Layer4, memoize, setConfigProvider: ConfigProvider4.layer }
 
 export const Logger = {
   ...Logger4,
@@ -129,6 +148,26 @@ export const Random = {
   ...Random4,
   make: (seed: number) => seed,
   nextIntBetween: (least: number, limit: number) => Random4.nextIntBetween(least, limit, { halfOpen: true })
+}
+
+const entries = new WeakMap<object, Request4.Entry<any>>()
+
+export const Request = {
+  ...Request4,
+  completeEffect: (request: object, work: any) => Request4.completeEffect(entries.get(request)!, work)
+}
+
+export const RequestResolver = {
+  ...RequestResolver4,
+  /** Each request in its own context, as docs/effect-4.md asks. test/v4/identity.test.ts has resolvers that do not. */
+  makeBatched: (run: (requests: Array<unknown>) => any) =>
+    RequestResolver4.make<any>((batch) =>
+      Effect4.forEach(
+        batch,
+        (entry) => (entries.set(entry.request, entry), Effect4.setContext(run([entry.request]), entry.context)),
+        { discard: true }
+      )
+    )
 }
 
 export const Schedule = {
