@@ -10,15 +10,18 @@ import type { InvalidLdif } from "../errors/ldif.js"
 import * as Ldap from "../layers/Ldap.js"
 import { refuse, validating } from "../model/validate.js"
 import { parse } from "../ldif/parse.js"
+import type { DirectorySchema } from "../schema/schemaValue.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
 import { type DirectoryOptions, load } from "./load.js"
+import { standardSchema } from "./matching/publishedSchema.js"
 import { connectionOptions, directoryKeys } from "./optionChecks.js"
 import { type FailureOptions, type FailureTag, Faults } from "./server/faults.js"
 import { listen } from "./server/listen.js"
 import { Session } from "./server/session.js"
+import { reset } from "./store/reset.js"
 
-/** The directory's own options, ExpressConfig's, and those of a connection that need no network or TLS. */
+/** The directory's own options, ExpressConfig's, and those of a connection that need no network. */
 export interface TestDirectoryOptions
   extends
     DirectoryOptions,
@@ -26,7 +29,8 @@ export interface TestDirectoryOptions
     Pick<
       ConnectionOptions,
       "connectTimeout" | "timeout" | "pool" | "retry" | "maxMessageSize" | "maxFilterDepth" | "spanDetails"
-    > {}
+    >,
+    Pick<ConnectionOptions, "startTls" | "tls" | "caPath"> {}
 
 /** What starting a test directory can fail with. `InvalidEntry` names a record of the LDIF that it refuses. */
 export type TestDirectoryError = InvalidLdif | InvalidEntry | Ldap.LayerError
@@ -35,6 +39,8 @@ export type TestDirectoryError = InvalidLdif | InvalidEntry | Ldap.LayerError
 export interface TestDirectoryService {
   /** Such as `ldap://127.0.0.1:40123`. */
   readonly url: string
+  /** The port that is TLS from the start, if there is a `certificate`. */
+  readonly ldapsUrl?: string | undefined
   /** The `base` option, or the top entry of the LDIF. */
   readonly base: string
   /** The administrator, who has full rights. */
@@ -61,14 +67,18 @@ const start = (options: TestDirectoryOptions): Effect.Effect<TestDirectoryServic
     )
     const seeded = directory.tree.copy()
     const faults = new Faults(directory)
-    const listener = yield* listen((socket) => new Session(socket, directory, faults).serve())
+    const serve = (isSecure: boolean) => listen((socket) => new Session(socket, directory, faults).serve(isSecure))
+    const plain = yield* serve(false)
+    const secure = directory.secureContext && (yield* serve(true))
     return {
-      ...listener,
+      url: `ldap://${plain.address}`,
+      ldapsUrl: secure && `ldaps://${secure.address}`,
+      cutConnections: Effect.andThen(plain.cutConnections, secure?.cutConnections ?? Effect.void),
       base,
       bindDn: directory.administrator.name.text,
       password: Redacted.make(directory.administrator.password),
       reset: Effect.sync(() => {
-        directory.tree = seeded.copy()
+        reset(directory, seeded)
         faults.clear()
       }),
       failNext: (failure, which) => validating<InvalidConfig>()(() => Effect.succeed(faults.add(failure, which)))
@@ -77,6 +87,11 @@ const start = (options: TestDirectoryOptions): Effect.Effect<TestDirectoryServic
 
 /** An LDAP server in this process, for tests. It keeps nothing and protects nothing. */
 export class TestDirectory extends Context.Tag("effect-ldap/TestDirectory")<TestDirectory, TestDirectoryService>() {
+  /** The schema that a directory publishes by default. Give it as `schema` to have it checked too. */
+  static get standardSchema(): DirectorySchema {
+    return standardSchema()
+  }
+
   /** Starts a directory on a free loopback port, and provides the three services, bound as its administrator. */
   static layer(options: TestDirectoryOptions): Layer.Layer<TestDirectory | Ldap.Services, TestDirectoryError> {
     return Layer.unwrapScoped(

@@ -1,11 +1,14 @@
 import * as Redacted from "effect/Redacted"
 import { quote } from "../errors/attempt.js"
-import { raise, refuse } from "../model/validate.js"
+import { flag, raise, refuse } from "../model/validate.js"
 import type { LdifRecord } from "../ldif/records.js"
+import { sameName } from "../model/attribute.js"
 import { checkDn } from "../model/checks.js"
 import type { DirectorySchema } from "../schema/schemaValue.js"
 import { type Name, Vocabulary } from "./matching/vocabulary.js"
 import { seed, topsOf, withSuffix } from "./seed.js"
+import { secureContextOf, type TestCertificate } from "./server/certificate.js"
+import { Changes } from "./store/changes.js"
 import type { Directory } from "./store/directory.js"
 import { Tree } from "./store/tree.js"
 
@@ -21,12 +24,24 @@ export interface DirectoryOptions {
   readonly bindDn?: string | undefined
   /** The administrator's password, `secret` by default. */
   readonly password?: Redacted.Redacted<string> | undefined
+  /** Turns on StartTLS, and `ldapsUrl`. */
+  readonly certificate?: TestCertificate | undefined
+  /** The DN of the `pwdPolicy` entry for those who name none. By default locks are enforced, and nothing else. */
+  readonly defaultPolicy?: string | undefined
+  /** Whether `memberOf` is computed from `member` when it is asked for. It is, unless the LDIF has values of its own. */
+  readonly memberOf?: boolean | undefined
 }
 
 const nameIn = (vocabulary: Vocabulary, option: string, dn: string): Name => {
   raise(checkDn(dn))
   const name = vocabulary.name(dn)
   return name?.key ? name : refuse(option, `${quote(dn)} is no name that this directory can hold`)
+}
+
+const writesMemberOf = (record: LdifRecord): boolean => {
+  if (record._tag === "Add") return writesMemberOf(record.entry)
+  if (record._tag === "Modify") return record.modifications.some(({ attribute }) => sameName(attribute, "memberOf"))
+  return record._tag === "Entry" && record.attributes.some(({ name }) => sameName(name, "memberOf"))
 }
 
 /** A directory with the records in it, and its base. Throws InvalidConfig, InvalidDn or InvalidEntry. */
@@ -51,11 +66,19 @@ export const load = (
   const base = options.base ?? tops[0].text
   const suffixes = tops.length > 0 ? tops : [nameIn(vocabulary, "base", base)]
   const name = nameIn(vocabulary, "bindDn", options.bindDn ?? `cn=admin,${suffixes[0].text}`)
-  const directory = {
+  const { certificate, defaultPolicy, memberOf } = options
+  const directory: Directory = {
     vocabulary,
+    defaultPolicy: defaultPolicy === undefined ? undefined : nameIn(vocabulary, "defaultPolicy", defaultPolicy),
+    computesMemberOf: flag("memberOf", memberOf ?? !records.some(writesMemberOf)),
+    secureContext: certificate ? secureContextOf(certificate) : undefined,
+    changes: new Changes(),
     administrator: { name, password: Redacted.value(password) },
     tree: new Tree(suffixes)
   }
   seed(directory, records)
+  if (directory.defaultPolicy && !directory.tree.get(directory.defaultPolicy.key)) {
+    refuse("defaultPolicy", `the LDIF has no entry ${quote(directory.defaultPolicy.text)}`)
+  }
   return { directory, base }
 }

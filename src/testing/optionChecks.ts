@@ -11,6 +11,9 @@ export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Opt
     schema: true,
     bindDn: true,
     password: true,
+    certificate: true,
+    defaultPolicy: true,
+    memberOf: true,
     searchAttributes: true,
     searchOperator: true,
     searchMatch: true,
@@ -44,7 +47,9 @@ export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Opt
       ldif: ["seed", "entries", "data", "fixture", "file"],
       base: ["suffix", "root"],
       bindDn: ["rootDn"],
-      password: ["rootPw"]
+      password: ["rootPw"],
+      certificate: ["cert", "key"],
+      defaultPolicy: ["policy", "ppolicy"]
     },
     unsupported: { port: "the directory takes a free port; read its `url`" }
   }
@@ -52,6 +57,8 @@ export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Opt
 
 /** Those that the client knows. */
 export const connectionOptions = (options: DirectoryOptions): Omit<Ldap.Options, "url" | "base"> => {
-  const { ldif, schema, ...known } = directoryKeys.pick(options)
-  return known
+  const { ldif, schema, certificate, defaultPolicy, memberOf, ...known } = directoryKeys.pick(options)
+  // A test's certificate is mostly self-signed.
+  const trustsIt = certificate && known.startTls && known.caPath === undefined && known.tls?.ca === undefined
+  return trustsIt ? { ...known, tls: { ...known.tls, ca: Buffer.from(certificate.cert) } } : known
 }

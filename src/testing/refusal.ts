@@ -1,11 +1,13 @@
 import type { ResultName } from "../errors/resultTable.js"
+import type { Control } from "../model/controlValue.js"
 
 /** Thrown inside an operation, and sent to the client as its result. */
 export class Refusal {
   constructor(
     readonly result: ResultName,
     readonly diagnostic: string,
-    readonly matchedDn: string = ""
+    readonly matchedDn: string = "",
+    readonly controls: ReadonlyArray<Control> = []
   ) {}
 }
 

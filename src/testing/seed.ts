@@ -68,7 +68,8 @@ export const seed = (directory: Directory, records: ReadonlyArray<LdifRecord>): 
     const change = record._tag === "Entry" ? Change.add(record) : record
     blaming(record.dn, () => {
       checkControls("modify", change.controls)
-      write({ directory, identity: directory.administrator.name, controls: change.controls, isSeeding: true }, change)
+      const caller = { directory, identity: directory.administrator.name, controls: change.controls, isSeeding: true }
+      directory.changes.announce(write(caller, change))
     })
   }
   records.forEach(load)

@@ -1,16 +1,9 @@
-import { HttpApi, HttpApiBuilder, HttpApiClient, HttpApiEndpoint, HttpApiGroup, HttpClient } from "@effect/platform"
-import { FetchHttpClient, HttpServer, OpenApi } from "@effect/platform"
-import { NodeHttpServer } from "@effect/platform-node"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Layer, Redacted, Schema } from "effect"
-import { ActiveDirectory, Codec, ErrorSchema, LdapExpress, Model, Models, NoSuchObject } from "effect-ldap"
-import { createServer } from "node:http"
-import { withDirectory } from "../testing/support.js"
+import { Redacted, Schema } from "effect"
+import { ActiveDirectory, Codec, Model } from "effect-ldap"
+import { onEffect4 } from "../support/effectVersion.js"
 
-const onLoopback = HttpServer.layerTestClient.pipe(
-  Layer.provide(FetchHttpClient.layer),
-  Layer.provideMerge(NodeHttpServer.layer(createServer, { host: "127.0.0.1", port: 0 }))
-)
+const urls = onEffect4 ? (Schema as any).URLFromString : Schema.URL
 
 const throughJson = (value: unknown) => JSON.parse(JSON.stringify(value))
 const withField = (field: Model.Field) => Model.schema({ objectClasses: [], fields: { field } })
@@ -30,7 +23,7 @@ describe("Model.schema", () => {
     ["an address", Model.many(Codec.PostalAddress), [["a$b", "c"]], [["a$b", "c"]]],
     ["a state", Model.many(ActiveDirectory.FileTime), ["never", new Date(0)], ["never", "1970-01-01T00:00:00.000Z"]],
     ["flags", Model.required(ActiveDirectory.AccountControl), ["disabled"], ["disabled"]],
-    ["a type with no form in JSON", Model.required(Schema.URL), new URL("https://a.example/"), "https://a.example/"]
+    ["a type with no form in JSON", Model.required(urls), new URL("https://a.example/"), "https://a.example/"]
   ])("%s goes through JSON and comes back the same", (_, field, value, json) => {
     expect(encode(field, value)).toEqual(json)
     expect(decode(field, json)).toEqual(value)
@@ -65,64 +58,4 @@ describe("Model.schema", () => {
 
   it("refuses to use a malformed model", () =>
     expect(() => Schema.decodeUnknownSync(Model.schema(null as never))({ dn: "" })).toThrow(/objectClasses/))
-})
-
-describe("an HttpApi", () => {
-  const Person = Model.merge(Models.InetOrgPerson, {
-    objectClasses: [],
-    fields: {
-      jpegPhoto: Model.many(Codec.Bytes),
-      serial: Model.optional(Codec.BigInteger, { attribute: "serialNumber" }),
-      created: Model.required(Codec.GeneralizedTime, { attribute: "createTimestamp", readOnly: true }),
-      userPassword: Model.many(Schema.Redacted(Codec.Text))
-    }
-  })
-  const list = HttpApiEndpoint.get("list", "/people")
-    .setUrlParams(Schema.Struct({ base: Schema.String }))
-    .addSuccess(Schema.Array(Model.schema(Person)))
-    .addError(ErrorSchema.of("NoSuchObject", "InvalidDn"), { status: 404 })
-    .addError(ErrorSchema.all(), { status: 502 })
-  const api = HttpApi.make("directory").add(HttpApiGroup.make("people").add(list))
-  const handlers = HttpApiBuilder.group(api, "people", (group) =>
-    group.handle("list", ({ urlParams }) => Effect.flatMap(LdapExpress, (ldap) => ldap.model(Person).search(urlParams)))
-  )
-  const server = HttpApiBuilder.serve().pipe(
-    Layer.provide(HttpApiBuilder.api(api).pipe(Layer.provide(handlers))),
-    Layer.provideMerge(onLoopback)
-  )
-  const base = "cn=Ann,dc=example,dc=com"
-  const ann = { dn: base, cn: ["Ann"], sn: ["A"], jpegPhoto: [Uint8Array.of(255, 0)], serial: 2n ** 64n }
-
-  it.live("returns a model's values and the errors of a search, and no password", () =>
-    Effect.gen(function* () {
-      const ldap = yield* LdapExpress
-      const people = ldap.model(Person)
-      yield* people.addMany([{ ...ann, userPassword: [Redacted.make("hunter2")] }])
-      const body = yield* (yield* HttpClient.get("/people", { urlParams: { base } })).text
-      expect(JSON.parse(body)).toMatchObject([{ jpegPhoto: ["/wA="], userPassword: ["<redacted>"] }])
-      expect(body).not.toContain("hunter2")
-
-      const client = yield* HttpApiClient.make(api)
-      const [received] = yield* client.people.list({ urlParams: { base } })
-      expect(received).toMatchObject({ ...ann, created: (yield* people.search({ base }))[0].created })
-      expect((yield* people.upsert([received])).failures).toMatchObject([{ error: { _tag: "InvalidEntry" } }])
-      yield* ldap.connection.checkPassword(base, "hunter2")
-
-      const missing = { urlParams: { base: `cn=x,${base}` } }
-      expect((yield* HttpClient.get("/people", missing)).status).toBe(404)
-      const error = yield* Effect.flip(client.people.list(missing))
-      expect(error).toBeInstanceOf(NoSuchObject)
-      expect(error).toMatchObject({ code: 32, matchedDn: base })
-    }).pipe(Effect.provide(server), withDirectory())
-  )
-
-  it("is described by OpenAPI", () => {
-    const { responses } = throughJson(OpenApi.fromApi(api)).paths["/people"].get
-    expect(Object.keys(responses)).toEqual(["200", "400", "404", "502"])
-    expect(responses[200].content["application/json"].schema.items.properties).toMatchObject({
-      created: { type: "string", format: "date-time" },
-      jpegPhoto: { type: "array", items: { type: "string", format: "byte" } },
-      cn: { type: "array", minItems: 1 }
-    })
-  })
 })

@@ -113,6 +113,8 @@ it.effect("a write records who made it and when, and a rename keeps the UUID", (
       modifiersName: bob,
       createTimestamp: expect.stringMatching(/^20\d{12}Z$/),
       modifyTimestamp: expect.stringMatching(/^20\d{12}Z$/),
+      entryCSN: expect.stringMatching(/^20\d{12}\.\d{6}Z#000000#000#000000$/),
+      subschemaSubentry: "cn=Subschema",
       hasSubordinates: "FALSE"
     })
   }).pipe(withDirectory())

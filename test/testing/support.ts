@@ -1,6 +1,7 @@
 import { afterAll, beforeAll } from "@effect/vitest"
 import { Effect, ManagedRuntime, Redacted } from "effect"
 import { TestDirectory, type TestDirectoryOptions, type TestDirectoryService } from "effect-ldap/testing"
+import { certificatesFor } from "../support/certificates.js"
 import { connect, scopedSlapd } from "../support/directory.js"
 import { locateOpenLdap } from "../support/openldapInstall.js"
 import { defaultSeed } from "../support/slapdConfig.js"
@@ -14,11 +15,18 @@ export const bob = `uid=bob,${people}`
 export const withDirectory = (options?: Partial<TestDirectoryOptions>) =>
   Effect.provide(TestDirectory.layer({ ldif: defaultSeed, searchAttributes: ["cn", "uid"], ...options }))
 
+/** A certificate that the harness's authority vouches for. */
+export const testCertificate = async () => {
+  const { server, serverKey } = await certificatesFor()
+  return { cert: server.valid, key: serverKey }
+}
+
 /** The embedded directory as the harness describes a server, with OpenLDAP's tools aimed at it. */
 export const witnessed = async (directory: TestDirectoryService): Promise<ServerDetails & Witnesses> => {
-  const { url, base, bindDn } = directory
+  const { url, ldapsUrl, base, bindDn } = directory
   const password = Redacted.value(directory.password)
-  const details = { url, base, bindDn, password, ca: "", caFile: "" } as ServerDetails
+  const ca = ldapsUrl ? (await certificatesFor()).ca : ""
+  const details = { url, ldapsUrl, base, bindDn, password, ca, caFile: "" } as ServerDetails
   return { ...details, ...makeWitnesses(await locateOpenLdap(), details, url) }
 }
 

@@ -26,6 +26,8 @@ type Test = (entry: View) => boolean | undefined
 
 type ValuesTest = (values: Held["values"]) => boolean
 
+const mayBeComputed = ({ type }: Description): boolean => type.operational || type.key === "memberof"
+
 const undecided: Test = () => undefined
 
 const anyKey =
@@ -93,7 +95,7 @@ const onAttribute = (
   return ({ attributes, hides }) =>
     hides(asked.type)
       ? undefined
-      : attributes(asked.type.operational).some(({ description, values }) => covers(asked, description) && test(values))
+      : attributes(mayBeComputed(asked)).some(({ description, values }) => covers(asked, description) && test(values))
 }
 
 const ruleTests: Record<Rule["use"], ((held: string, asked: string, matching: Matching) => boolean) | undefined> = {
@@ -142,7 +144,7 @@ const extensible = (vocabulary: Vocabulary, filter: Extensible): Test => {
       description: vocabulary.describe(attribute)!,
       values: [value]
     }))
-    return [...attributes(asked?.type.operational ?? false), ...inName].some(
+    return [...attributes(asked !== undefined && mayBeComputed(asked)), ...inName].some(
       ({ description, values }) =>
         isAsked(description) &&
         !hides(description.type) &&

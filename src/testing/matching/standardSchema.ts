@@ -10,6 +10,12 @@ interface Traits {
   readonly single?: true
   /** Kept by the server, and returned only when asked for. */
   readonly operational?: true
+  /** Operational, and yet a client may write it. */
+  readonly writable?: true
+  /** Its number under RFC 4517's arc, where it is not the usual one for the matching. */
+  readonly syntax?: number
+  /** Only published. A directory that checks no schema takes it as it takes any unknown attribute. */
+  readonly unchecked?: true
 }
 
 const text: Traits = { matching: "caseIgnore", substrings: true }
@@ -18,14 +24,21 @@ const ascii: Traits = { matching: "caseIgnoreIA5", substrings: true }
 const dn: Traits = { matching: "distinguishedName" }
 const kept: Traits = { operational: true, single: true }
 
+const time: Traits = { matching: "generalizedTime", ordering: true }
+const setting: Traits = { single: true, unchecked: true }
+
 const arcs: Record<string, string> = {
   x: "2.5.4.",
   cosine: "0.9.2342.19200300.100.1.",
   inet: "2.16.840.1.113730.3.1.",
-  nis: "1.3.6.1.1.1.1."
+  nis: "1.3.6.1.1.1.1.",
+  pwd: "1.3.6.1.4.1.42.2.27.8.1."
 }
 
-/** Those of RFCs 2307, 2798, 4512, 4519 and 4524, each as `name/alias/oid`, where `x:3` is 3 under the arc `x`. */
+/**
+ * Those of RFCs 2307, 2798, 4512, 4519 and 4524 and of the password policy draft, each as `name/alias/oid`, where `x:3`
+ * is 3 under the arc `x`.
+ */
 const attributeTable: ReadonlyArray<readonly [Traits, string]> = [
   [{ matching: "objectIdentifier" }, "objectClass/x:0"],
   [
@@ -33,17 +46,18 @@ const attributeTable: ReadonlyArray<readonly [Traits, string]> = [
     `cn/commonName/x:3 sn/surname/x:4 l/localityName/x:7 st/stateOrProvinceName/x:8 o/organizationName/x:10 title/x:12
     ou/organizationalUnitName/x:11 givenName/gn/x:42 initials/x:43 generationQualifier/x:44 pseudonym/x:65`
   ],
-  [{ ...name, single: true }, "c/countryName/x:6"],
+  [{ ...name, single: true, syntax: 11 }, "c/countryName/x:6"],
   [
     text,
-    `name/x:41 serialNumber/x:5 street/streetAddress/x:9 description/x:13 businessCategory/x:15 postalCode/x:17
-    postOfficeBox/x:18 physicalDeliveryOfficeName/x:19 destinationIndicator/x:27 houseIdentifier/x:51
+    `name/x:41 street/streetAddress/x:9 description/x:13 businessCategory/x:15 postalCode/x:17
+    postOfficeBox/x:18 physicalDeliveryOfficeName/x:19 houseIdentifier/x:51
     uid/userid/cosine:1 info/cosine:4 drink/favouriteDrink/cosine:5 roomNumber/cosine:6 userClass/cosine:8
     host/cosine:9 personalTitle/cosine:40 co/friendlyCountryName/cosine:43 organizationalStatus/cosine:45
     buildingName/cosine:48 carLicense/inet:1 departmentNumber/inet:2 employeeType/inet:4`
   ],
   [{ ...text, single: true }, "employeeNumber/inet:3 preferredLanguage/inet:39 displayName/inet:241"],
-  [{ ...text, ordering: true }, "dnQualifier/x:46"],
+  [{ ...text, syntax: 44 }, "serialNumber/x:5 destinationIndicator/x:27"],
+  [{ ...text, ordering: true, syntax: 44 }, "dnQualifier/x:46"],
   [{ matching: "caseExact" }, "labeledURI/1.3.6.1.4.1.250.1.57"],
   [ascii, "mail/rfc822Mailbox/cosine:3 associatedDomain/cosine:37 email/emailAddress/1.2.840.113549.1.9.1"],
   [{ ...ascii, single: true }, "dc/domainComponent/cosine:25 gecos/nis:2"],
@@ -69,9 +83,41 @@ const attributeTable: ReadonlyArray<readonly [Traits, string]> = [
   [{ ...dn, supertype: "distinguishedName" }, "member/x:31 owner/x:32 roleOccupant/x:33 seeAlso/x:34"],
   [{ matching: "uniqueMember" }, "uniqueMember/x:50"],
   [{ matching: "bitString" }, "x500UniqueIdentifier/x:45"],
-  [{ matching: "octetString" }, "userPassword/x:35 userCertificate/x:36 cACertificate/x:37"],
-  [{}, "facsimileTelephoneNumber/fax/x:23 photo/cosine:7 audio/cosine:55 jpegPhoto/cosine:60"],
-  [{ ...kept, matching: "generalizedTime", ordering: true }, "createTimestamp/2.5.18.1 modifyTimestamp/2.5.18.2"],
+  [{ matching: "octetString" }, "userPassword/x:35"],
+  [{ matching: "octetString", syntax: 8 }, "userCertificate/x:36 cACertificate/x:37"],
+  [{ syntax: 22 }, "facsimileTelephoneNumber/fax/x:23"],
+  [{ syntax: 23 }, "photo/cosine:7"],
+  [{ syntax: 4 }, "audio/cosine:55"],
+  [{ syntax: 28 }, "jpegPhoto/cosine:60"],
+  [{ syntax: 5, unchecked: true }, "userSMIMECertificate/inet:40 userPKCS12/inet:216"],
+  [{ syntax: 25, unchecked: true }, "searchGuide/x:14"],
+  [{ syntax: 52, unchecked: true }, "telexNumber/x:21"],
+  [{ syntax: 51, unchecked: true }, "teletexTerminalIdentifier/x:22"],
+  [{ ...setting, syntax: 14 }, "preferredDeliveryMethod/x:28"],
+  [{ ...dn, unchecked: true }, "associatedName/cosine:38"],
+  [{ matching: "objectIdentifier", unchecked: true }, "pwdAttribute/pwd:1"],
+  [
+    { ...setting, matching: "integer", ordering: true },
+    `pwdMinAge/pwd:2 pwdMaxAge/pwd:3 pwdInHistory/pwd:4 pwdCheckQuality/pwd:5 pwdMinLength/pwd:6 pwdExpireWarning/pwd:7
+    pwdGraceAuthNLimit/pwd:8 pwdLockoutDuration/pwd:10 pwdMaxFailure/pwd:11 pwdFailureCountInterval/pwd:12
+    pwdMaxRecordedFailure/pwd:32`
+  ],
+  [
+    { ...setting, matching: "integer" },
+    "pwdMinDelay/pwd:24 pwdMaxDelay/pwd:25 pwdMaxIdle/pwd:26 pwdGraceExpiry/pwd:30 pwdMaxLength/pwd:31"
+  ],
+  [
+    { ...setting, matching: "boolean" },
+    "pwdLockout/pwd:9 pwdMustChange/pwd:13 pwdAllowUserChange/pwd:14 pwdSafeModify/pwd:15"
+  ],
+  [{ ...kept, ...time }, "pwdChangedTime/pwd:16"],
+  [{ operational: true, ...time }, "pwdFailureTime/pwd:19"],
+  [{ operational: true, matching: "octetString" }, "pwdHistory/pwd:20"],
+  [{ ...kept, ...time, writable: true }, "pwdAccountLockedTime/pwd:17 pwdStartTime/pwd:27 pwdEndTime/pwd:28"],
+  [{ ...kept, matching: "boolean", writable: true }, "pwdReset/pwd:22"],
+  [{ ...kept, ...dn, writable: true }, "pwdPolicySubentry/pwd:23"],
+  [{ ...kept, matching: "caseIgnore", ordering: true }, "entryCSN/1.3.6.1.4.1.4203.666.1.7"],
+  [{ ...kept, ...time }, "createTimestamp/2.5.18.1 modifyTimestamp/2.5.18.2"],
   [{ ...kept, ...dn }, "creatorsName/2.5.18.3 modifiersName/2.5.18.4 subschemaSubentry/2.5.18.10 entryDN/1.3.6.1.1.20"],
   [{ ...kept, matching: "boolean" }, "hasSubordinates/2.5.18.9"],
   [{ ...kept, matching: "uuid", ordering: true }, "entryUUID/1.3.6.1.1.16.4"],
@@ -79,28 +125,29 @@ const attributeTable: ReadonlyArray<readonly [Traits, string]> = [
   [{ operational: true, ...dn }, "namingContexts"],
   [
     { operational: true, matching: "caseIgnore" },
-    `entryCSN contextCSN supportedControl supportedExtension supportedFeatures supportedLDAPVersion vendorName
+    `contextCSN supportedControl supportedExtension supportedFeatures supportedLDAPVersion vendorName
     attributeTypes objectClasses ldapSyntaxes matchingRules matchingRuleUse dITContentRules dITStructureRules nameForms`
   ]
 ]
 
-const words = (list: string): Array<string> => list.split(/\s+/)
+export const words = (list: string): Array<string> => list.split(/\s+/)
 
-/** By each name in lower case, and by OID. */
-export const standardAttributes: ReadonlyMap<string, Traits & { readonly name: string }> = new Map(
-  attributeTable.flatMap(([traits, list]) =>
-    words(list).flatMap((item) => {
-      const names = item.replace(/(\w+):/, (_, arc: string) => arcs[arc]).split("/")
-      return names.map((alias) => [alias.toLowerCase(), { ...traits, name: names[0] }] as const)
-    })
-  )
+export interface StandardAttribute extends Traits {
+  readonly names: ReadonlyArray<string>
+  /** Those of the root DSE and the subschema entry have none here, and are not published. */
+  readonly oid: string | undefined
+}
+
+export const standardAttributeList: ReadonlyArray<StandardAttribute> = attributeTable.flatMap(([traits, list]) =>
+  words(list).map((item) => {
+    const names = item.replace(/(\w+):/, (_, arc: string) => arcs[arc]).split("/")
+    return { ...traits, oid: names.length > 1 ? names.pop() : undefined, names }
+  })
 )
 
-/** The superclass of each standard class that has one other than `top`, in lower case. */
-export const standardSuperclasses: ReadonlyMap<string, string> = new Map([
-  ["organizationalperson", "person"],
-  ["residentialperson", "person"],
-  ["inetorgperson", "organizationalperson"],
-  ["friendlycountry", "country"],
-  ["rfc822localpart", "domain"]
-])
+/** By each name in lower case, and by OID. */
+export const standardAttributes: ReadonlyMap<string, StandardAttribute> = new Map(
+  standardAttributeList
+    .filter(({ unchecked }) => !unchecked)
+    .flatMap((type) => [...type.names, type.oid ?? type.names[0]].map((alias) => [alias.toLowerCase(), type] as const))
+)

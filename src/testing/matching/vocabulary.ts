@@ -7,7 +7,8 @@ import { isActiveDirectory } from "../../schema/content.js"
 import { find, keyOf, lineage, withInherited } from "../../schema/lookup.js"
 import type { DirectorySchema } from "../../schema/schemaValue.js"
 import { findRule, guessed, type Matching, matchings, type Names } from "./rules.js"
-import { standardAttributes, standardSuperclasses } from "./standardSchema.js"
+import { standardAttributes } from "./standardSchema.js"
+import { standardSuperclasses } from "./standardClasses.js"
 
 /** An attribute type, as far as storing and matching need it. */
 export interface AttributeType {
@@ -56,10 +57,12 @@ const dnSyntax = "1.3.6.1.4.1.1466.115.121.1.12"
 const standardType = (spelling: string): AttributeType | undefined => {
   const traits = standardAttributes.get(spelling.toLowerCase())
   if (traits === undefined) return undefined
-  const { name, supertype, ordering = false, substrings = false, single = false, operational = false } = traits
+  const { supertype, ordering = false, substrings = false, single = false, operational = false } = traits
+  const [name] = traits.names
+  const readOnly = operational && !traits.writable
   const matching = traits.matching && matchings[traits.matching]
   const key = name.toLowerCase()
-  return { name, key, supertype, matching, ordering, substrings, single, operational, readOnly: operational }
+  return { name, key, supertype, matching, ordering, substrings, single, operational, readOnly }
 }
 
 const isServerKept = serverKeptIn([])

@@ -1,14 +1,24 @@
 import { parentKey } from "../../model/dnKey.js"
 import type { Entry } from "../../model/entryValue.js"
 import { Refusal } from "../refusal.js"
+import { newCsn, type Written } from "../store/changes.js"
 import { conforming } from "../store/conformance.js"
 import { requireName } from "../store/directory.js"
-import { applyEdit, type Draft, toEdit } from "../store/edits.js"
+import { applyEdit, type Draft, setValues, toEdit } from "../store/edits.js"
 import { type Caller, computedKeys } from "./caller.js"
 import { checkAssertion } from "./controls.js"
-import { addUnlessHeld, nameUnder, namingEdits, requireAdministrator, requireWritable, stamped } from "./writing.js"
+import { policyOf } from "./policy.js"
+import {
+  addUnlessHeld,
+  nameUnder,
+  namingEdits,
+  requireAdministrator,
+  requireWritable,
+  stamped,
+  timestamp
+} from "./writing.js"
 
-export const add = (caller: Caller, { dn, attributes }: Entry): void => {
+export const add = (caller: Caller, { dn, attributes }: Entry): Written => {
   const { tree, vocabulary } = caller.directory
   const name = requireName(vocabulary, dn)
   if (attributes.length === 0 || attributes.some(({ values }) => values.length === 0)) {
@@ -22,7 +32,10 @@ export const add = (caller: Caller, { dn, attributes }: Entry): void => {
     if (draft.has(edit.description.key) && !caller.isSeeding) {
       throw new Refusal("AttributeOrValueExists", `${edit.description.name} is given twice`)
     }
-    if (!computedKeys.includes(edit.description.key)) applyEdit(draft, edit)
+    const { key } = edit.description
+    const isComputed =
+      computedKeys.includes(key) || (key === "memberof" && caller.isSeeding && caller.directory.computesMemberOf)
+    if (!isComputed) applyEdit(draft, edit)
   }
 
   for (const edit of namingEdits(vocabulary, name, "add")) {
@@ -34,5 +47,12 @@ export const add = (caller: Caller, { dn, attributes }: Entry): void => {
   if (tree.get(name.key)) throw new Refusal("EntryAlreadyExists", "")
   const placed = name.key === suffix.key ? name : nameUnder(tree.require(parentKey(name.key)!).name, name)
   requireAdministrator(caller)
-  tree.put(stamped(caller, { ...entry, name: placed }, true))
+  const { minAge, maxAge } = policyOf(caller.directory, entry)
+  if (minAge + maxAge > 0 && draft.has("userpassword") && !draft.has("pwdchangedtime")) {
+    setValues(vocabulary, draft, "pwdChangedTime", [timestamp()])
+  }
+  const csn = newCsn()
+  const after = stamped(caller, { name: placed, attributes: draft }, true, csn)
+  tree.put(after)
+  return { after, csn }
 }

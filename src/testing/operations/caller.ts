@@ -1,5 +1,6 @@
 import type { Control } from "../../model/controlValue.js"
 import type { Held, View } from "../matching/filter.js"
+import { subschemaDn } from "../matching/publishedSchema.js"
 import type { Name } from "../matching/vocabulary.js"
 import type { Directory } from "../store/directory.js"
 import { heldOf } from "../store/edits.js"
@@ -15,8 +16,6 @@ export interface Caller {
   readonly isSeeding?: boolean
 }
 
-export const subschemaDn = "cn=Subschema"
-
 export const isAdministrator = ({ directory, identity }: Caller): boolean =>
   identity?.key === directory.administrator.name.key
 
@@ -29,20 +28,30 @@ export const computedKeys: ReadonlyArray<string> = ["entrydn", "hassubordinates"
 
 /** Gives entries as the caller sees them. */
 export const viewer = (caller: Caller): ((entry: Stored) => View) => {
-  const { tree, vocabulary } = caller.directory
-  const subschema = vocabulary.schema ? [heldOf(vocabulary, "subschemaSubentry", subschemaDn)] : []
+  const { directory } = caller
+  const { vocabulary } = directory
+  const subschema = heldOf(vocabulary, "subschemaSubentry", subschemaDn)
   const [leaf, branch] = ["FALSE", "TRUE"].map((value) => heldOf(vocabulary, "hasSubordinates", value))
   const entryDn = vocabulary.describe("entryDN")!
+  const stored = vocabulary.describe("memberOf")!
+  // Operational when it is computed, so that it comes only when asked for.
+  const memberOf = { ...stored, type: { ...stored.type, operational: true } }
+  const groupsOf = ({ attributes, name }: Stored): Array<Held> => {
+    const groups = directory.computesMemberOf && !attributes.has(memberOf.key) ? directory.tree.groupsOf(name.key) : []
+    return groups.length === 0
+      ? []
+      : [{ description: memberOf, values: new Map(groups.map(({ key, text }) => [key, text])) }]
+  }
   const computed = ({ key, text }: Name): Array<Held> => [
     { description: entryDn, values: new Map([[key, text]]) },
-    ...subschema,
-    tree.hasChildren(key) ? branch : leaf
+    subschema,
+    directory.tree.hasChildren(key) ? branch : leaf
   ]
   return (entry) => ({
     name: entry.name,
     attributes: (withOperational) => {
-      const stored = [...entry.attributes.values()]
-      return withOperational ? stored.concat(computed(entry.name)) : stored
+      const held = [...entry.attributes.values()]
+      return withOperational ? held.concat(computed(entry.name), groupsOf(entry)) : held
     },
     hides: ({ key }) => key === "userpassword" && !owns(caller, entry)
   })

@@ -9,11 +9,20 @@ import { Refusal, unsupported } from "../refusal.js"
 import type { Stored } from "../store/tree.js"
 import { type Caller, viewer } from "./caller.js"
 
-const onEntries: ReadonlyArray<Operation> = ["search", "compare", "add", "modify", "delete", "modifyDn"]
+const writes: ReadonlyArray<Operation> = ["add", "modify", "delete", "modifyDn"]
+const onEntries: ReadonlyArray<Operation> = ["search", "compare", ...writes]
 
 /** The operations that take each control. With no referrals here, manageDsaIT has nothing to change. */
 export const supportedControls: ReadonlyMap<string, ReadonlyArray<Operation>> = new Map([
   [Oid.paging, ["search"]],
+  [Oid.sort, ["search"]],
+  [Oid.virtualListView, ["search"]],
+  [Oid.syncRequest, ["search"]],
+  [Oid.preRead, ["modify", "delete", "modifyDn"]],
+  [Oid.postRead, ["add", "modify", "modifyDn"]],
+  [Oid.permissiveModify, ["modify"]],
+  [Oid.passwordPolicy, ["bind", "add", "modify", "extended"]],
+  [Oid.transactionSpecification, writes],
   [Oid.assertion, onEntries],
   [Oid.manageDsaIt, onEntries]
 ])
@@ -25,6 +34,9 @@ export const checkControls = (operation: Operation, controls: ReadonlyArray<Cont
     }
   }
 }
+
+export const hasControl = ({ controls }: Caller, oid: string): boolean =>
+  controls.some((control) => control.oid === oid)
 
 /** The value of a control, if the request has it. */
 export const controlValue = <A>({ controls }: Caller, oid: string, read: (value: Reader) => A): A | undefined => {

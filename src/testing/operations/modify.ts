@@ -1,13 +1,16 @@
 import type { Modify } from "../../model/Change.js"
+import { Oid } from "../../model/oids.js"
 import { Refusal } from "../refusal.js"
+import { newCsn, type Written } from "../store/changes.js"
 import { conforming } from "../store/conformance.js"
 import { requireName } from "../store/directory.js"
-import { applyEdit, toEdit } from "../store/edits.js"
+import { applyEdit, effectivePart, toEdit } from "../store/edits.js"
 import { type Caller, owns } from "./caller.js"
-import { checkAssertion } from "./controls.js"
+import { checkAssertion, hasControl } from "./controls.js"
+import { applyPolicy, type ClearChange } from "./passwordChange.js"
 import { requireWritable, stamped } from "./writing.js"
 
-export const modify = (caller: Caller, { dn, modifications }: Modify): void => {
+export const modify = (caller: Caller, { dn, modifications }: Modify, clear?: ClearChange): Written => {
   const { tree, vocabulary } = caller.directory
   for (const { operation, values } of modifications) {
     if (operation === "increment" ? values.length !== 1 : operation === "add" && values.length === 0) {
@@ -21,6 +24,20 @@ export const modify = (caller: Caller, { dn, modifications }: Modify): void => {
   checkAssertion(caller, before)
   if (!owns(caller, before)) throw new Refusal("InsufficientAccessRights", "users modify only their own entry")
   const draft = new Map(before.attributes)
-  for (const edit of edits) applyEdit(draft, edit)
-  tree.put(stamped(caller, conforming(vocabulary, before.name, draft, before), false))
+  const isPermissive = hasControl(caller, Oid.permissiveModify)
+  for (const edit of edits) {
+    const part = isPermissive ? effectivePart(draft, edit) : edit
+    if (part) applyEdit(draft, part)
+  }
+  // Deleting a lock starts the count of failures anew.
+  if (
+    edits.some(({ operation, description }) => operation === "delete" && description.key === "pwdaccountlockedtime")
+  ) {
+    draft.delete("pwdfailuretime")
+  }
+  applyPolicy(caller, before, draft, edits, clear)
+  const csn = newCsn()
+  const after = stamped(caller, conforming(vocabulary, before.name, draft, before), false, csn)
+  tree.put(after)
+  return { before, after, csn }
 }

@@ -2,6 +2,7 @@ import type { ModifyDn } from "../../model/Change.js"
 import { parentKey } from "../../model/dnKey.js"
 import { writeDn } from "../../model/dnSyntax.js"
 import { Refusal } from "../refusal.js"
+import { newCsn, type Written } from "../store/changes.js"
 import { conforming } from "../store/conformance.js"
 import { requireName } from "../store/directory.js"
 import { applyEdit } from "../store/edits.js"
@@ -22,7 +23,7 @@ const moveSubtree = (tree: Tree, from: string, top: Stored): void => {
   }
 }
 
-export const modifyDn = (caller: Caller, { dn, newRdn, deleteOldRdn, newParent }: ModifyDn): void => {
+export const modifyDn = (caller: Caller, { dn, newRdn, deleteOldRdn, newParent }: ModifyDn): Written => {
   const { tree, vocabulary } = caller.directory
   const name = requireName(vocabulary, dn)
   const rdn = requireName(vocabulary, newRdn)
@@ -46,5 +47,8 @@ export const modifyDn = (caller: Caller, { dn, newRdn, deleteOldRdn, newParent }
   const draft = new Map(before.attributes)
   if (deleteOldRdn) for (const edit of namingEdits(vocabulary, before.name, "delete")) applyEdit(draft, edit)
   for (const edit of namingEdits(vocabulary, rdn, "add")) addUnlessHeld(draft, edit)
-  moveSubtree(tree, name.key, stamped(caller, conforming(vocabulary, nameUnder(above, rdn), draft, before), false))
+  const csn = newCsn()
+  const after = stamped(caller, conforming(vocabulary, nameUnder(above, rdn), draft, before), false, csn)
+  moveSubtree(tree, name.key, after)
+  return { before, after, csn }
 }

@@ -1,5 +1,4 @@
 import { paging } from "../../model/controlRequests.js"
-import type { Control } from "../../model/controlValue.js"
 import { Oid } from "../../model/oids.js"
 import { type SearchFields, search as searchRequest } from "../../protocol/requests.js"
 import { Refusal } from "../refusal.js"
@@ -18,12 +17,12 @@ export class Pager {
   private cookies = 0
 
   /** The next page, or everything if the request has no paging control. */
-  search(caller: Caller, fields: SearchFields): Findings & { readonly controls: ReadonlyArray<Control> } {
+  search(caller: Caller, fields: SearchFields): Findings {
     const page = controlValue(caller, Oid.paging, (value) => {
       const parts = value.sequence()
       return { size: parts.integer(), cookie: parts.string() }
     })
-    if (page === undefined) return { ...search(caller, fields), controls: [] }
+    if (page === undefined) return search(caller, fields)
     if (page.size < 0) throw new Refusal("ProtocolError", "the number of entries in a page is negative")
 
     const query = searchRequest(fields).describe()
@@ -38,7 +37,7 @@ export class Pager {
     return {
       entries: whole.entries.slice(whole.sent, sent),
       truncated: isLast && whole.truncated,
-      controls: [paging(whole.entries.length, Buffer.from(cookie))]
+      controls: [...whole.controls, paging(whole.entries.length, Buffer.from(cookie))]
     }
   }
 }

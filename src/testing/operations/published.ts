@@ -2,24 +2,30 @@ import type { Attribute } from "../../model/attribute.js"
 import { Oid } from "../../model/oids.js"
 import { toEntry } from "../../schema/DirectorySchema.js"
 import type { View } from "../matching/filter.js"
+import { standardSchema, subschemaDn } from "../matching/publishedSchema.js"
 import type { Name } from "../matching/vocabulary.js"
 import type { Directory } from "../store/directory.js"
-import { subschemaDn } from "./caller.js"
 import { supportedControls } from "./controls.js"
 
 const allOperationalAttributes = "1.3.6.1.4.1.4203.1.5.1"
 const absoluteFilters = "1.3.6.1.4.1.4203.1.5.3"
 
-const rootDse = ({ tree, vocabulary }: Directory): Array<Attribute> =>
+const rootDse = ({ secureContext, tree }: Directory): Array<Attribute> =>
   Object.entries({
     objectClass: ["top"],
     namingContexts: tree.suffixes.map(({ text }) => text),
     supportedLDAPVersion: ["3"],
     supportedControl: [...supportedControls.keys()],
-    supportedExtension: [Oid.whoAmI],
+    supportedExtension: [
+      Oid.whoAmI,
+      Oid.passwordModify,
+      Oid.startTransaction,
+      Oid.endTransaction,
+      ...(secureContext ? [Oid.startTls] : [])
+    ],
     supportedFeatures: [Oid.increment, allOperationalAttributes, absoluteFilters],
     vendorName: ["effect-ldap"],
-    ...(vocabulary.schema && { subschemaSubentry: [subschemaDn] })
+    subschemaSubentry: [subschemaDn]
   }).map(([name, values]) => ({ name, values }))
 
 /** The root DSE or the subschema entry, if the name is one of theirs. */
@@ -38,7 +44,7 @@ export const publishedEntry = (directory: Directory, name: Name): View | undefin
     hides: () => false
   })
   if (name.key === "") return view(rootDse(directory), name)
-  if (vocabulary.schema === undefined || name.key !== subschemaDn.toLowerCase()) return undefined
+  if (name.key !== subschemaDn.toLowerCase() || directory.tree.get(name.key)) return undefined
   const cn = { name: "cn", values: ["Subschema"] }
-  return view([cn, ...toEntry(vocabulary.schema).attributes], vocabulary.name(subschemaDn)!)
+  return view([cn, ...toEntry(vocabulary.schema ?? standardSchema()).attributes], vocabulary.name(subschemaDn)!)
 }

@@ -45,12 +45,16 @@ export const addUnlessHeld = (draft: Draft, edit: Edit): void => {
   if (!draft.get(edit.description.key)?.values.has(key)) applyEdit(draft, edit)
 }
 
-/** The entry with who wrote it and when. A new one keeps what the first LDIF says of these. */
-export const stamped = ({ directory, identity }: Caller, entry: Stored, isNew: boolean): Stored => {
-  const now = new Date().toISOString().replace(/[-:T]|\.\d+/g, "")
+/** Now, as a GeneralizedTime to the second. */
+export const timestamp = (): string => new Date().toISOString().replace(/[-:T]|\.\d+/g, "")
+
+/** The entry with its version, who wrote it and when. A new one keeps what the first LDIF says of these. */
+export const stamped = ({ directory, identity }: Caller, entry: Stored, isNew: boolean, csn: string): Stored => {
+  const now = timestamp()
   const writer = identity!.text
   const stamps = Object.entries({
     ...(isNew && { entryUUID: randomUUID(), creatorsName: writer, createTimestamp: now }),
+    entryCSN: csn,
     modifiersName: writer,
     modifyTimestamp: now
   })
@@ -59,5 +63,5 @@ export const stamped = ({ directory, identity }: Caller, entry: Stored, isNew: b
     const held = heldOf(directory.vocabulary, attribute, value)
     if (!isNew || !attributes.has(held.description.key)) attributes.set(held.description.key, held)
   }
-  return { name: entry.name, attributes }
+  return { name: entry.name, attributes, csn }
 }

@@ -71,7 +71,10 @@ export class Faults {
     const possible = failure === "OutcomeUnknown" ? writes : operations
     this.waiting.push({
       failure,
-      operations: operation === undefined ? possible : [oneOf("operation", operation, possible)],
+      operations:
+        operation === undefined
+          ? possible
+          : [oneOf("operation", operation, [...new Set([...possible, "extended" as const])])],
       key: dn === undefined ? undefined : (this.directory.vocabulary.dnKey(dn) ?? refuse("dn", "expected a DN")),
       diagnostic: diagnostic ?? "the test asked for this failure",
       remaining: integer("times", times, 1)

@@ -10,7 +10,8 @@ const host = "127.0.0.1"
 const graceMillis = 500
 
 interface Listener {
-  readonly url: string
+  /** Such as `127.0.0.1:40123`. */
+  readonly address: string
   readonly cutConnections: Effect.Effect<void>
 }
 
@@ -45,7 +46,7 @@ export const listen = (serve: (socket: Socket) => void): Effect.Effect<Listener,
       })
     )
     return {
-      url: `ldap://${host}:${(server.address() as AddressInfo).port}`,
+      address: `${host}:${(server.address() as AddressInfo).port}`,
       cutConnections: Effect.asVoid(Effect.promise(() => Promise.all([...sockets].map(cut))))
     }
   })

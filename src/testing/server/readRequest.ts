@@ -5,10 +5,12 @@ import { type Control, noControls, readControl } from "../../model/controlValue.
 import { EntryValue } from "../../model/entryValue.js"
 import { readFilter } from "../../model/filter/codec.js"
 import { deepestFilter } from "../../model/filter/node.js"
+import { Oid } from "../../model/oids.js"
 import type { SearchFields } from "../../protocol/requests.js"
 import { aliasModes, controlsTag, modifyOperations, Op, scopes } from "../../protocol/tags.js"
 import type { BindRequest } from "../operations/bind.js"
 import type { CompareRequest } from "../operations/compare.js"
+import { readPasswordRequest } from "../operations/modifyPassword.js"
 
 /** A request that has an answer. */
 export type Request = { readonly dn: string } & (
@@ -16,12 +18,12 @@ export type Request = { readonly dn: string } & (
   | { readonly operation: "search"; readonly fields: SearchFields }
   | ({ readonly operation: "compare" } & CompareRequest)
   | { readonly operation: "add" | "modify" | "delete" | "modifyDn"; readonly change: Change.Change }
-  | { readonly operation: "extended"; readonly oid: string }
+  | { readonly operation: "extended"; readonly oid: string; readonly value: Uint8Array | undefined }
 )
 
 export interface Message {
   readonly id: number
-  readonly request: Request | "unbind" | "abandon"
+  readonly request: Request | "unbind" | { readonly abandons: number }
   readonly controls: ReadonlyArray<Control>
 }
 
@@ -62,16 +64,23 @@ const readSearch = (base: string, fields: Reader): SearchFields => ({
 
 const firstOption = 0x80
 
+const readExtended = (fields: Reader): Request => {
+  const oid = fields.string(firstOption)
+  const value = fields.peek() === firstOption + 1 ? fields.octets(firstOption + 1) : undefined
+  const user = oid === Oid.passwordModify ? readPasswordRequest(value).user : undefined
+  return { operation: "extended", dn: user ?? "", oid, value }
+}
+
 const readRequest = (message: Reader): Message["request"] => {
   const tag = message.peek()
   if (tag === Op.delete) {
     const dn = message.string(tag)
     return { operation: "delete", dn, change: Change.delete(dn) }
   }
+  if (tag === Op.abandon) return { abandons: message.integer(tag) }
   const fields = message.sequence(tag)
   if (tag === Op.unbind) return "unbind"
-  if (tag === Op.abandon) return "abandon"
-  if (tag === Op.extended) return { operation: "extended", dn: "", oid: fields.string(firstOption) }
+  if (tag === Op.extended) return readExtended(fields)
   if (tag === Op.bind) {
     const [version, dn] = [fields.integer(), fields.string()]
     const password = fields.peek() === firstOption ? fields.octets(firstOption) : undefined

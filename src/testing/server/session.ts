@@ -1,36 +1,44 @@
 import type { Socket } from "node:net"
+import { TLSSocket } from "node:tls"
 import { describeCause } from "../../errors/attempt.js"
 import type { Control } from "../../model/controlValue.js"
 import { Oid } from "../../model/oids.js"
 import { Framer } from "../../protocol/framer.js"
-import type { Name } from "../matching/vocabulary.js"
-import { bind } from "../operations/bind.js"
-import { compare } from "../operations/compare.js"
-import { checkControls } from "../operations/controls.js"
-import { Pager } from "../operations/paging.js"
-import { write } from "../operations/write.js"
-import { Refusal, unsupported } from "../refusal.js"
-import { type Directory, requireName } from "../store/directory.js"
+import type { Replies } from "../operations/contentSync.js"
+import type { Written } from "../store/changes.js"
+import type { Directory } from "../store/directory.js"
 import type { Faults } from "./faults.js"
 import { type Message, readMessage, type Request } from "./readRequest.js"
-import { type Answer, encodeAnswer } from "./writeReply.js"
+import { Responder } from "./responder.js"
+import { type Answer, encodeAnswer, encodeEntry, encodeIntermediate } from "./writeReply.js"
 
 const largestRequest = 256 * 2 ** 20
 
-/** One client's connection. Each request is answered before the next is read, so none is ever left to abandon. */
+/** One client's connection. Each request is answered before the next is read, except for a search that persists. */
 export class Session {
-  private identity: Name | undefined
-  private readonly pager = new Pager()
+  private readonly responder: Responder
+  /** By message id. */
+  private readonly persisting = new Map<number, (written: Written) => void>()
 
   constructor(
-    private readonly socket: Socket,
+    private socket: Socket,
     private readonly directory: Directory,
     private readonly faults: Faults
-  ) {}
+  ) {
+    this.responder = new Responder(directory)
+  }
 
-  serve(): void {
+  /** With `isSecure` the connection is TLS from its first byte. */
+  serve(isSecure: boolean): void {
+    this.socket.on("close", () => this.abandonAll())
+    if (isSecure) this.startTls()
+    else this.read()
+  }
+
+  private read(): void {
     const { socket } = this
-    const framer = new Framer(largestRequest, (message) => this.receive(readMessage(message)))
+    // What came in clear text behind a StartTLS must not pass for a request under TLS.
+    const framer = new Framer(largestRequest, (message) => socket === this.socket && this.receive(readMessage(message)))
     socket.on("data", (chunk: Buffer) => {
       if (!socket.writable) return
       try {
@@ -42,20 +50,50 @@ export class Session {
     })
   }
 
+  private startTls(): void {
+    const plain = this.socket.removeAllListeners("data")
+    this.socket = new TLSSocket(plain, { isServer: true, secureContext: this.directory.secureContext })
+    this.socket.on("error", () => plain.destroy())
+    this.responder.isSecure = true
+    this.read()
+  }
+
+  private send(bytes: Buffer): void {
+    if (this.socket.writable) this.socket.write(bytes)
+  }
+
+  private abandon(id: number): void {
+    const listener = this.persisting.get(id)
+    if (listener) this.directory.changes.listeners.delete(listener)
+    this.persisting.delete(id)
+  }
+
+  private abandonAll(): void {
+    for (const id of this.persisting.keys()) this.abandon(id)
+  }
+
   private receive({ id, request, controls }: Message): void {
     const { socket } = this
-    if (!socket.writable || request === "abandon") return
+    if (!socket.writable) return
     if (request === "unbind") return void socket.end()
-    // A bind that fails leaves the connection anonymous.
-    if (request.operation === "bind") this.identity = undefined
-    const send = (answer: Answer): void => void socket.write(encodeAnswer(id, request.operation, answer))
+    if ("abandons" in request) return this.abandon(request.abandons)
+    if (request.operation === "bind") {
+      this.abandonAll()
+      this.responder.forgetIdentity()
+    }
+    const send = (answer: Answer | undefined): void => answer && this.send(encodeAnswer(id, request.operation, answer))
     const fault = this.faults.take(request)
-    if (fault === undefined) return send(this.answer(request, controls))
+    if (fault === undefined) {
+      const answer = this.answer(id, request, controls)
+      send(answer)
+      if (answer?.oid === Oid.startTls) this.startTls()
+      return
+    }
     switch (fault.failure) {
       case "OperationTimeout":
         return
       case "OutcomeUnknown":
-        this.answer(request, controls)
+        this.answer(id, request, controls)
         return void socket.end()
       case "ConnectionLost":
         return void socket.end()
@@ -64,36 +102,21 @@ export class Session {
     }
   }
 
-  private answer(request: Request, controls: ReadonlyArray<Control>): Answer {
-    try {
-      // For a search alone, OpenLDAP reports a bad DN before a bad control.
-      if (request.operation === "search") requireName(this.directory.vocabulary, request.dn)
-      checkControls(request.operation, controls)
-      return this.perform(request, controls)
-    } catch (fault) {
-      return fault instanceof Refusal ? fault : { result: "Other", diagnostic: describeCause(fault) }
-    }
-  }
-
-  private perform(request: Request, controls: ReadonlyArray<Control>): Answer {
-    const { directory, identity } = this
-    const caller = { directory, identity, controls }
-    switch (request.operation) {
-      case "bind":
-        this.identity = bind(directory, request)
-        return { result: "Success" }
-      case "search": {
-        const page = this.pager.search(caller, request.fields)
-        return { result: page.truncated ? "SizeLimitExceeded" : "Success", ...page }
+  /** Undefined if the request has sent its own replies. */
+  private answer(id: number, request: Request, controls: ReadonlyArray<Control>): Answer | undefined {
+    const replies: Replies = {
+      entry: (entry) => this.send(encodeEntry(id, entry)),
+      intermediate: (oid, value) => this.send(encodeIntermediate(id, oid, value)),
+      done: (answer) => {
+        this.abandon(id)
+        this.send(encodeAnswer(id, "search", answer))
       }
-      case "compare":
-        return { result: compare(caller, request) ? "CompareTrue" : "CompareFalse" }
-      case "extended":
-        if (request.oid !== Oid.whoAmI) throw unsupported(`the extended operation ${request.oid}`, "ProtocolError")
-        return { result: "Success", value: identity ? `dn:${identity.text}` : "" }
-      default:
-        write(caller, request.change)
-        return { result: "Success" }
     }
+    const answer = this.responder.respond(request, controls, replies)
+    if (typeof answer !== "function") return answer
+    this.abandon(id)
+    this.persisting.set(id, answer)
+    this.directory.changes.listeners.add(answer)
+    return undefined
   }
 }

@@ -1,12 +1,20 @@
+import type { SecureContext } from "node:tls"
 import { quote } from "../../errors/attempt.js"
 import type { Name, Vocabulary } from "../matching/vocabulary.js"
 import { Refusal } from "../refusal.js"
+import type { Changes } from "./changes.js"
 import type { Tree } from "./tree.js"
 
 /** All that the connections to one test directory share. */
 export interface Directory {
   readonly vocabulary: Vocabulary
   readonly administrator: { readonly name: Name; readonly password: string }
+  /** The entry of the password policy for those who name none. */
+  readonly defaultPolicy: Name | undefined
+  readonly computesMemberOf: boolean
+  /** Undefined without a certificate. */
+  readonly secureContext: SecureContext | undefined
+  readonly changes: Changes
   tree: Tree
 }
 

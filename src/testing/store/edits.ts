@@ -93,3 +93,25 @@ export const applyEdit = (draft: Draft, edit: Edit): void => {
   if (values.size === 0) draft.delete(description.key)
   else draft.set(description.key, { description, values })
 }
+
+/** Has the directory itself replace an attribute. */
+export const setValues = (
+  vocabulary: Vocabulary,
+  draft: Draft,
+  attribute: string,
+  values: ReadonlyArray<Value>
+): void => applyEdit(draft, toEdit(vocabulary, { operation: "replace", attribute, values }))
+
+/** The part of an edit that changes something, for the permissive modify control. */
+export const effectivePart = (draft: Draft, edit: Edit): Edit | undefined => {
+  const { operation, description } = edit
+  const held = draft.get(description.key)?.values
+  if (operation !== "add" && operation !== "delete") return edit
+  if (held === undefined) return operation === "add" ? edit : undefined
+  if (edit.values.size === 0 || description.type.matching === undefined) return edit
+  // OpenLDAP still refuses a delete whose last value is missing.
+  const counts = (key: string, at: number): boolean =>
+    operation === "add" ? !held.has(key) : held.has(key) || at === edit.values.size - 1
+  const values = new Map([...edit.values].filter(([key], at) => counts(key, at)))
+  return values.size > 0 ? { ...edit, values } : undefined
+}

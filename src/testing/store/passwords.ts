@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto"
+import { createHash, randomBytes } from "node:crypto"
 import { type Value, valueToBytes } from "../../model/value.js"
 import { unsupported } from "../refusal.js"
 
@@ -24,4 +24,14 @@ export const isPasswordAmong = (stored: Iterable<Value>, given: Buffer): boolean
   if (outcomes.includes(true)) return true
   if (outcomes.every((outcome) => outcome === false)) return false
   throw unsupported("this user's password scheme; use clear text, {SHA} or {SSHA}")
+}
+
+export const isPassword = (stored: Value, given: Buffer): boolean => check(valueToBytes(stored), given) === true
+
+export const isHashed = (password: Buffer): boolean => /^\{[\w.-]+\}/.test(password.toString("latin1"))
+
+/** In `{SSHA}`, which is OpenLDAP's default. */
+export const hashPassword = (password: Buffer): string => {
+  const salt = randomBytes(4)
+  return `{SSHA}${Buffer.concat([createHash("sha1").update(password).update(salt).digest(), salt]).toString("base64")}`
 }

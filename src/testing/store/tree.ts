@@ -1,4 +1,5 @@
 import { parentKey } from "../../model/dnKey.js"
+import { type Value, valueToText } from "../../model/value.js"
 import type { Held } from "../matching/filter.js"
 import type { Name } from "../matching/vocabulary.js"
 import { Refusal } from "../refusal.js"
@@ -8,7 +9,17 @@ export interface Stored {
   readonly name: Name
   /** By the keys of their descriptions. */
   readonly attributes: ReadonlyMap<string, Held>
+/** The sequence number of the change that stored it. `entryCSN` is older if it came from a dump or by a reset. */
+readonly csn?: string
 }
+
+export const valuesOf = (entry: Stored, key: string): Array<Value> => [
+  ...(entry.attributes.get(key)?.values.values() ?? [])
+]
+
+export const textsOf = (entry: Stored, key: string): Array<string> => valuesOf(entry, key).map(valueToText)
+
+export const firstText = (entry: Stored, key: string): string | undefined => textsOf(entry, key)[0]
 
 export const isWithin = (key: string, base: string): boolean =>
   key.endsWith(base) && (key.length === base.length || key[key.length - base.length - 1] === ",")
@@ -17,6 +28,8 @@ export const isWithin = (key: string, base: string): boolean =>
 export class Tree {
   private readonly entries = new Map<string, Stored>()
   private readonly childCounts = new Map<string | undefined, number>()
+  /** The groups that list each key as a `member`. It is made when first needed, and dropped when a group changes. */
+  private memberships: Map<string, Array<Name>> | undefined
 
   /** Entries can stand only at or below the `suffixes`. */
   constructor(readonly suffixes: ReadonlyArray<Name>) {}
@@ -25,6 +38,23 @@ export class Tree {
     const copy = new Tree(this.suffixes)
     for (const entry of this.entries.values()) copy.put(entry)
     return copy
+  }
+
+  all(): Array<Stored> {
+    return [...this.entries.values()]
+  }
+
+  /** The entries that list this one as a `member`. */
+  groupsOf(key: string): ReadonlyArray<Name> {
+    if (this.memberships === undefined) {
+      this.memberships = new Map()
+      for (const { attributes, name } of this.entries.values()) {
+        for (const member of attributes.get("member")?.values.keys() ?? []) {
+          if (!this.memberships.get(member)?.push(name)) this.memberships.set(member, [name])
+        }
+      }
+    }
+    return this.memberships.get(key) ?? []
   }
 
   suffixOf(key: string): Name | undefined {
@@ -56,11 +86,17 @@ export class Tree {
 
   put(entry: Stored): void {
     if (!this.entries.has(entry.name.key)) this.countChild(entry.name.key, 1)
+    if (entry.attributes.has("member") || this.isGroup(entry.name.key)) this.memberships = undefined
     this.entries.set(entry.name.key, entry)
   }
 
   remove(key: string): void {
+    if (this.isGroup(key)) this.memberships = undefined
     if (this.entries.delete(key)) this.countChild(key, -1)
+  }
+
+  private isGroup(key: string): boolean {
+    return this.entries.get(key)?.attributes.has("member") ?? false
   }
 
   private countChild(key: string, step: number): void {

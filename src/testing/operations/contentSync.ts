@@ -1,0 +1,118 @@
+// Content synchronization (RFC 4533), which is what `watch` speaks.
+import { encodeSequence, type Reader, Tag, Writer } from "../../model/ber.js"
+import { type Control, ControlValue } from "../../model/controlValue.js"
+import { Oid } from "../../model/oids.js"
+import type { SearchFields } from "../../protocol/requests.js"
+import { Refusal } from "../refusal.js"
+import type { Written } from "../store/changes.js"
+import { firstText, type Stored } from "../store/tree.js"
+import type { Caller } from "./caller.js"
+import { controlValue } from "./controls.js"
+import { type Found, Query } from "./search.js"
+
+const oids = { state: "1.3.6.1.4.1.4203.1.9.1.2", done: "1.3.6.1.4.1.4203.1.9.1.3", info: "1.3.6.1.4.1.4203.1.9.1.4" }
+const modes = { refreshOnly: 1, refreshAndPersist: 3 }
+const states = { add: 1, modify: 2, delete: 3 }
+const infoTags = { refreshDelete: 0xa1, refreshPresent: 0xa2, idSet: 0xa3 }
+
+export interface SyncRequest {
+  readonly persists: boolean
+  /** The client has every change up to this one. */
+  readonly csn: string | undefined
+}
+
+/** Where the replies to one search go. */
+export interface Replies {
+  readonly entry: (entry: Found) => void
+  readonly intermediate: (oid: string, value: Uint8Array) => void
+  readonly done: (outcome: Refusal | { readonly result: "Success"; readonly controls: Array<Control> }) => void
+}
+
+const readSyncRequest = (value: Reader): SyncRequest => {
+  const fields = value.sequence()
+  const mode = fields.integer(Tag.enumerated)
+  if (!Object.values(modes).includes(mode)) throw new Refusal("ProtocolError", "the sync control has no such mode")
+  const cookie = fields.peek() === Tag.octets ? fields.string() : ""
+  return { persists: mode === modes.refreshAndPersist, csn: /(?:^|,)csn=(\d{14}\.\d{6}Z#[^,;]*)/.exec(cookie)?.[1] }
+}
+
+export const syncRequestOf = (caller: Caller): SyncRequest | undefined =>
+  controlValue(caller, Oid.syncRequest, readSyncRequest)
+
+const cookieOf = (csn: string): string => `rid=000,csn=${csn}`
+
+const idOf = (entry: Stored): Buffer => Buffer.from(firstText(entry, "entryuuid")!.replaceAll("-", ""), "hex")
+
+const withState = (found: Found, entry: Stored, state: number, csn?: string): Found => {
+  const value = encodeSequence((writer) => {
+    writer.writeEnumeration(state)
+    writer.writeValue(idOf(entry))
+    if (csn) writer.writeString(cookieOf(csn))
+  })
+  return { ...found, controls: [new ControlValue(oids.state, false, value)] }
+}
+
+const sendInfo = (replies: Replies, tag: number, write: (writer: Writer) => void): void => {
+  const writer = new Writer()
+  writer.startSequence(tag)
+  write(writer)
+  writer.endSequence()
+  replies.intermediate(oids.info, writer.buffer)
+}
+
+/** Sends what changed after the client's cookie and names the rest, so that what is gone needs no record. */
+const refresh = (query: Query, since: string | undefined, replies: Replies): void => {
+  const unchanged: Array<Stored> = []
+  for (const entry of query.storedMatches()) {
+    if (since !== undefined && entry.csn! <= since) unchanged.push(entry)
+    else replies.entry(withState(query.found(entry), entry, states.add))
+  }
+  if (unchanged.length === 0) return
+  sendInfo(replies, infoTags.idSet, (writer) => {
+    writer.startSequence(Tag.set)
+    for (const entry of unchanged) writer.writeValue(idOf(entry))
+    writer.endSequence()
+  })
+}
+
+/** As on OpenLDAP, a move is reported for its own entry and not for those below it. */
+const report = (query: Query, { before, after, csn }: Written, replies: Replies): void => {
+  const wasIn = before !== undefined && query.reaches(before)
+  if (after && query.reaches(after)) {
+    replies.entry(withState(query.found(after), after, wasIn ? states.modify : states.add, csn))
+  } else if (wasIn) replies.entry(withState({ dn: before.name.text, attributes: [] }, before, states.delete, csn))
+}
+
+/** Answers a search that has the sync control. If it persists, gives the listener that reports each write to it. */
+export const synchronize = (
+  caller: Caller,
+  fields: SearchFields,
+  request: SyncRequest,
+  replies: Replies
+): ((written: Written) => void) | undefined => {
+  const { directory } = caller
+  if (caller.controls.some(({ oid }) => oid === Oid.paging || oid === Oid.sort)) {
+    throw new Refusal("ProtocolError", "the sync control goes with neither paging nor sorting")
+  }
+  const query = new Query(caller, fields)
+  const { csn } = directory.changes
+  if (request.csn !== undefined && request.csn > csn) {
+    throw new Refusal("UnwillingToPerform", "the cookie is newer than the directory")
+  }
+  refresh(query, request.csn, replies)
+  const listsPresent = request.csn !== undefined
+  if (!request.persists) {
+    const value = encodeSequence((writer) => {
+      writer.writeString(cookieOf(csn))
+      if (!listsPresent) writer.writeBoolean(true)
+    })
+    return void replies.done({ result: "Success", controls: [new ControlValue(oids.done, false, value)] })
+  }
+  sendInfo(replies, listsPresent ? infoTags.refreshPresent : infoTags.refreshDelete, (writer) =>
+    writer.writeString(cookieOf(csn))
+  )
+  return (written) =>
+    directory.tree.get(query.base.key)
+      ? report(query, written, replies)
+      : replies.done(new Refusal("SyncRefreshRequired", "the search's base is gone"))
+}

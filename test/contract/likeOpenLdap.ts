@@ -1,0 +1,15 @@
+import { describe, it } from "@effect/vitest"
+import { Effect } from "effect"
+import type { ServerDetails, Witnesses } from "../support/witnesses.js"
+import { openLdapWays } from "./openLdapWays.js"
+import { policies } from "./policies.js"
+import { makeSite, type Test } from "./site.js"
+
+/** Beyond the contract of any server, that in which TestDirectory agrees with an OpenLDAP whose default policy enforces locks. */
+export const likeOpenLdap = (server: ServerDetails & Witnesses): void => {
+  const subject = { server: () => server }
+  const test: Test = (name, body) => it.scopedLive(name, () => Effect.flatMap(makeSite(subject), body))
+
+  describe("versions, memberOf, sorting, transactions and sync", () => openLdapWays(test))
+  describe("password policies", () => policies(test))
+}
