@@ -1,5 +1,7 @@
 import { describe, it } from "@effect/vitest"
 import { Effect } from "effect"
+import { accountsOnAnyServer, groupsOnAnyServer } from "../accounts/anyServer.js"
+import { password, testsOn } from "../accounts/support.js"
 import type { ServerDetails, Witnesses } from "../support/witnesses.js"
 import { openLdapWays } from "./openLdapWays.js"
 import { policies } from "./policies.js"
@@ -12,4 +14,10 @@ export const likeOpenLdap = (server: ServerDetails & Witnesses): void => {
 
   describe("versions, memberOf, sorting, transactions and sync", () => openLdapWays(test))
   describe("password policies", () => policies(test))
+  describe("Groups and Accounts", () => {
+    const dialect = { groupClass: "groupOfNames", account: `userPassword: ${password}` }
+    const withLdap = testsOn(subject.server)
+    groupsOnAnyServer(withLdap, dialect)
+    accountsOnAnyServer(withLdap, dialect)
+  })
 }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Option, Redacted } from "effect"
-import { Entry, LdapConnection, LdapExpress } from "effect-ldap"
+import { Accounts, Entry, LdapConnection, LdapExpress } from "effect-ldap"
 import { TestDirectory, type TestDirectoryOptions } from "effect-ldap/testing"
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
@@ -101,6 +101,21 @@ it.effect("a default policy governs those who name none", () => {
     yield* ldap.authenticate("bob", "bobpw")
   }).pipe(withDirectory({ ldif, defaultPolicy }))
 })
+
+it.effect("Accounts needs no certificate here, and no real clock", () =>
+  Effect.gen(function* () {
+    const ldap = yield* LdapExpress
+    yield* Accounts.setPassword(bob, "Next-Secret")
+    yield* Accounts.disable(bob)
+    expect(yield* Effect.flip(ldap.connection.checkPassword(bob, "Next-Secret"))).toMatchObject({
+      reason: "AccountLocked"
+    })
+    yield* Accounts.enable(bob)
+    yield* Accounts.changePassword(bob, { oldPassword: "Next-Secret", newPassword: "Last-Secret" })
+    yield* ldap.authenticate("bob", "Last-Secret")
+    expect(yield* tagOf(Accounts.setPassword(bob, "Given", { mustChange: true }))).toBe("UnwillingToPerform")
+  }).pipe(withDirectory())
+)
 
 describe("a certificate", () => {
   it.live("serves the layer's own StartTLS, also after a cut", () =>

@@ -9,8 +9,8 @@ export interface Stored {
   readonly name: Name
   /** By the keys of their descriptions. */
   readonly attributes: ReadonlyMap<string, Held>
-/** The sequence number of the change that stored it. `entryCSN` is older if it came from a dump or by a reset. */
-readonly csn?: string
+  /** The sequence number of the change that stored it. `entryCSN` is older if it came from a dump or by a reset. */
+  readonly csn?: string
 }
 
 export const valuesOf = (entry: Stored, key: string): Array<Value> => [
