@@ -44,14 +44,26 @@ const newTextOf = ({ kind }: Server, dn: string, secret: Secret): Effect.Effect<
     return fault ? Effect.fail(fault) : Effect.succeed(text)
   })
 
-/** Fails unless the connection is protected, and gives whether to hold the request to that. A TestDirectory is let off. */
-const requireProtection = ({ kind }: Server, dn: string): Effect.Effect<boolean, PasswordError, LdapExpress> =>
+/**
+ * Fails unless the connection is protected, and gives whether to hold the request to that. A TestDirectory is let off.
+ * The seal of a SASL mechanism protects only its own connection, and not the one that a user's bind opens.
+ */
+const requireProtection = (
+  { kind }: Server,
+  dn: string,
+  { bindsAnew }: { readonly bindsAnew: boolean }
+): Effect.Effect<boolean, PasswordError, LdapExpress> =>
   Effect.gen(function* () {
-    const { url, tls } = yield* (yield* LdapExpress).connection.server
+    const { connection } = yield* LdapExpress
+    const { url, tls } = yield* connection.server
     if (tls !== undefined || url.startsWith("ldapi:")) return true
     if (kind === "testDirectory" && /^ldap:\/\/(?:127\.0\.0\.1|localhost):\d+\/?$/.test(url)) return false
-    const why = "a password is sent only over TLS or a local socket"
-    return yield* Effect.fail(new ConfidentialityRequired({ operation: "modify", dn }, why))
+    const refusal = Effect.fail(
+      new ConfidentialityRequired({ operation: "modify", dn }, "a password is sent only over a protected connection")
+    )
+    if (bindsAnew) return yield* refusal
+    const sealed = connection.search({ base: dn, scope: "base", attributes: [], requireTls: true })
+    return yield* Effect.catchTag(Effect.as(sealed, true), "ConfidentialityRequired", () => refusal)
   })
 
 const explainPolicy = (dn: string, isReset: boolean, error: ExtendedError): ExtendedError | PasswordRejected => {
@@ -112,7 +124,12 @@ export const setPassword = (
     if (server.kind === "activeDirectory") return yield* ActiveDirectory.setPassword(dn, password, { mustChange })
     const newPassword = yield* newTextOf(server, dn, password)
     yield* unlessInTransaction("setting a password is an extended operation")
-    const write = modifyPassword(server, dn, { user: dn, newPassword }, yield* requireProtection(server, dn))
+    const write = modifyPassword(
+      server,
+      dn,
+      { user: dn, newPassword },
+      yield* requireProtection(server, dn, { bindsAnew: false })
+    )
     const reset = server.kind === "ds389" ? write : Ppolicy.keepingDisabled(dn, write)
     yield* mustChange ? forcingChange(server, dn, newPassword, reset) : reset
   })
@@ -131,7 +148,12 @@ export const changePassword = (
     if (server.kind === "activeDirectory") return yield* ActiveDirectory.changePassword(dn, given)
     const oldPassword = yield* textOf(dn, given.oldPassword)
     const newPassword = yield* newTextOf(server, dn, given.newPassword)
-    const write = modifyPassword(server, dn, { oldPassword, newPassword }, yield* requireProtection(server, dn))
+    const write = modifyPassword(
+      server,
+      dn,
+      { oldPassword, newPassword },
+      yield* requireProtection(server, dn, { bindsAnew: true })
+    )
     // Sent by anyone else it would count as a reset, which skips some of the policy and lifts a lock.
     const { connection } = yield* LdapExpress
     yield* connection.runAs({ bindDn: dn, password: Redacted.make(oldPassword), toChangePassword: true }, write)

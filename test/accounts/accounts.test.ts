@@ -1,11 +1,11 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { Accounts, LdapExpress } from "effect-ldap"
+import { Accounts, Groups, LdapExpress } from "effect-ldap"
 import { tagOf } from "../contract/site.js"
 import { connect, scopedRelay, sharedSlapd } from "../support/directory.js"
 import { defaultSeed } from "../support/slapd.js"
 import { accountsOnAnyServer } from "./anyServer.js"
-import { as, type Bench, password, posix, record, replacing, testsOn } from "./support.js"
+import { as, type Bench, names, password, posix, record, replacing, testsOn } from "./support.js"
 
 const policy = (cn: string, rules: Record<string, string>) =>
   `${record(`cn=${cn},dc=example,dc=com`, "device pwdPolicy", { cn, pwdAttribute: "userPassword", ...rules })}\n\n`
@@ -34,6 +34,7 @@ const usual = sharedSlapd({ ldif, databaseConfig: `${byDefault}\n${helpdesk}` })
 const silent = sharedSlapd({ ldif, databaseConfig: `${byDefault}\nppolicy_use_lockout off` })
 const noDefault = sharedSlapd({ ldif })
 const noOverlay = sharedSlapd({ overlays: false })
+const unknown = sharedSlapd({ globalConfig: 'access to dn.base="" by * none' })
 const test = testsOn(() => usual)
 
 const lockOf = ({ server }: Bench, base: string) =>
@@ -203,20 +204,44 @@ describe("passwords", () => {
     }))
 })
 
-it.scopedLive("nextId does not give the number of a write that was never answered", () =>
+// With no root DSE to say that the server increments, the counter is swapped.
+for (const [way, server] of [
+  ["increment", usual],
+  ["swap", unknown]
+] as const) {
+  it.scopedLive(`nextId by ${way} does not give the number of a write that was never answered`, () =>
+    Effect.gen(function* () {
+      const counter = "cn=counter,dc=example,dc=com"
+      const held = async () => (await server.ldapsearch({ base: counter }))[0].attributes.uidnumber[0]
+      yield* Effect.promise(() => server.ldapmodify(record(counter, "device extensibleObject", { uidNumber: "7" })))
+      const relay = yield* scopedRelay(server.port)
+      const ldap = yield* connect(server, { url: relay.url, pool: { max: 1 } })
+      const next = Effect.provideService(Accounts.nextId(counter, "uidNumber"), LdapExpress, ldap)
+      expect(yield* next).toBe(7)
+      const before = relay.bytesToClient
+      expect(yield* next).toBe(8)
+      // All that a call is sent passes, but for the last byte of the answer to its write.
+      relay.cutAfter({ direction: "toClient", bytes: relay.bytesToClient - before - 1 })
+      expect(yield* next).toBe(10)
+      expect(yield* Effect.promise(held)).toBe("11")
+    })
+  )
+}
+
+testsOn(() => unknown)("a server that hides what it is has groups and passwords, and no locks", (bench) =>
   Effect.gen(function* () {
-    const counter = "cn=counter,dc=example,dc=com"
-    const held = async () => (await usual.ldapsearch({ base: counter }))[0].attributes.uidnumber[0]
-    yield* Effect.promise(() => usual.ldapmodify(record(counter, "device extensibleObject", { uidNumber: "7" })))
-    const relay = yield* scopedRelay(usual.port)
-    const ldap = yield* connect(usual, { url: relay.url, pool: { max: 1 } })
-    const next = Effect.provideService(Accounts.nextId(counter, "uidNumber"), LdapExpress, ldap)
-    expect(yield* next).toBe(7)
-    const before = relay.bytesToClient
-    yield* ldap.get(counter, { attributes: ["uidNumber"] })
-    // The answer to the read passes, and that to the write does not.
-    relay.cutAfter({ direction: "toClient", bytes: relay.bytesToClient - before + 1 })
-    expect(yield* next).toBe(9)
-    expect(yield* Effect.promise(held)).toBe("10")
+    const { canBind, dn, ldif, seed } = bench
+    yield* seed({ Ann: account, Bob: "" })
+    yield* ldif(
+      record(dn("team"), "groupOfNames", { member: dn("Ann") }),
+      record(dn("all"), "groupOfNames", { member: dn("team") })
+    )
+    expect(yield* Effect.forEach(["Ann", "Bob"], (cn) => Groups.isMember(dn(cn), dn("all")))).toEqual([true, false])
+    expect(names(yield* Groups.groupsOf(dn("Ann")))).toEqual(["all", "team"])
+    for (const verb of [Accounts.disable, Accounts.enable, Accounts.unlock]) {
+      expect((yield* Effect.flip(verb(dn("Ann")))).message).toContain("root DSE is hidden")
+    }
+    yield* Accounts.setPassword(dn("Ann"), fresh)
+    expect(yield* canBind(dn("Ann"), fresh)).toBe(true)
   })
 )
