@@ -63,7 +63,8 @@ const requireProtection = (
     )
     if (bindsAnew) return yield* refusal
     const sealed = connection.search({ base: dn, scope: "base", attributes: [], requireTls: true })
-    return yield* Effect.catchTag(Effect.as(sealed, true), "ConfidentialityRequired", () => refusal)
+    yield* Effect.catchTag(sealed, "ConfidentialityRequired", () => refusal)
+    return true
   })
 
 const explainPolicy = (dn: string, isReset: boolean, error: ExtendedError): ExtendedError | PasswordRejected => {

@@ -7,6 +7,7 @@ import * as Fiber4 from "effect/Fiber"
 import * as Layer4 from "effect/Layer"
 import * as Metric4 from "effect/Metric"
 import * as Option from "effect/Option"
+import * as Redacted4 from "effect/Redacted"
 import * as Schedule4 from "effect/Schedule"
 import * as Stream4 from "effect/Stream"
 import * as ConfigProvider4 from "effect4/ConfigProvider"
@@ -32,7 +33,6 @@ export * as Inspectable from "effect/Inspectable"
 export * as ManagedRuntime from "effect/ManagedRuntime"
 export * as Predicate from "effect/Predicate"
 export * as Queue from "effect/Queue"
-export * as Redacted from "effect/Redacted"
 export * as Ref from "effect/Ref"
 export * as Scope from "effect/Scope"
 export * as Tracer from "effect/Tracer"
@@ -52,6 +52,8 @@ for (const [sample, old, now] of [
     }
   })
 }
+
+export const Redacted = { ...Redacted4, unsafeWipe: Redacted4.wipeUnsafe }
 
 /** On Effect 3, an Either and an Option are Effects. */
 const lifted = (value: any) =>
