@@ -126,9 +126,13 @@ export const keepingDisabled = <E>(
     const lock = replace(dn, lockedTime, [forGood])
     // One who may not put the lock back finds that out first.
     yield* lock
+    // The end keeps the account out while it has no lock. It goes again, as the tool that set the lock would leave it.
     yield* endUnlessEnding(account)
+    const restore = Effect.flatMap(lock, () =>
+      Entry.has(account, endTime) ? Effect.void : Effect.ignore(removeIfHeld(dn, endTime, forGood))
+    )
     yield* Effect.uninterruptible(
-      Effect.flatMap(Effect.exit(setPassword), (outcome) => Effect.flatMap(lock, () => outcome))
+      Effect.flatMap(Effect.exit(setPassword), (outcome) => Effect.flatMap(restore, () => outcome))
     )
   })
 

@@ -128,7 +128,10 @@ describe("locks", () => {
   test("a lock that another tool set outlasts a new password, and an account keeps its own end", (bench) =>
     Effect.gen(function* () {
       const ann = bench.dn("Ann")
-      yield* bench.seed({ Ann: `${account}\npwdEndTime: 20990101000000Z` })
+      yield* bench.seed({ Ann: `${account}\npwdEndTime: 20990101000000Z`, Bob: account })
+      yield* bench.ldif(replacing(bench.dn("Bob"), "pwdAccountLockedTime", "000001010000Z"))
+      yield* Accounts.setPassword(bench.dn("Bob"), fresh)
+      expect(yield* lockOf(bench, bench.dn("Bob"))).toEqual({ pwdaccountlockedtime: ["000001010000Z"] })
       yield* bench.ldif(replacing(ann, "pwdAccountLockedTime", "000001010000Z"))
       yield* Accounts.setPassword(ann, fresh)
       expect(yield* bench.canBind(ann, fresh)).toBe(false)
