@@ -7,30 +7,34 @@ import { InvalidConfig } from "../errors/input.js"
 import type { Directory } from "./directory.js"
 import type { Route } from "./route.js"
 
-/** A fiber may bear several, some of them replayed from earlier work. The one that began last applies. */
+/** The mark of one `runAs` or `transaction`. */
 class Stretch {
-  private static count = 0
-  readonly order = ++Stretch.count
-
-  constructor(readonly route: Route) {}
+  constructor(
+    readonly route: Route,
+    /** The one that applied where it began. */
+    readonly outer: Stretch | undefined
+  ) {}
 }
 
 const rerouted = new WeakSet<Directory>()
 
-export const onRoute = <A, E, R>(route: Route, work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  Effect.suspend(() => {
-    rerouted.add(route.directory)
-    return withMark(new Stretch(route), work)
-  })
-
 const isFor = ({ directory }: Route, mark: unknown): mark is Stretch =>
   mark instanceof Stretch && mark.route.directory === directory
 
-const routeOf = (fiber: AnyFiber, home: Route): Route => {
-  let latest: Stretch | undefined
-  for (const mark of marksOf(fiber)) if (isFor(home, mark) && mark.order > (latest?.order ?? 0)) latest = mark
-  return latest?.route ?? home
+/** A provided runtime adds the marks of other work after the fiber's own. Only one that began inside them overrides them. */
+const stretchOf = (fiber: AnyFiber, route: Route): Stretch | undefined => {
+  let current: Stretch | undefined
+  for (const mark of marksOf(fiber)) {
+    if (isFor(route, mark) && (current === undefined || mark.outer === current)) current = mark
+  }
+  return current
 }
+
+export const onRoute = <A, E, R>(route: Route, work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.withFiberRuntime((fiber) => {
+    rerouted.add(route.directory)
+    return withMark(new Stretch(route, stretchOf(fiber, route)), work)
+  })
 
 const inSharedBatch = (): InvalidConfig =>
   new InvalidConfig({
@@ -51,7 +55,7 @@ export const withCurrentRoute = <A, E, R>(
 ): Effect.Effect<A, E | InvalidConfig, R> =>
   Effect.withFiberRuntime((fiber): Effect.Effect<A, E | InvalidConfig, R> => {
     if (!rerouted.has(home.directory)) return operation(home)
-    const route = routeOf(fiber, home)
+    const route = stretchOf(fiber, home)?.route ?? home
     const served = marksServedBy(fiber)
     if (served === undefined) return operation(route)
     return Effect.flatMap(served, (marks): Effect.Effect<A, E | InvalidConfig, R> =>

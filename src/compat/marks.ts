@@ -20,7 +20,8 @@ const inOwnFiber = <A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, 
 
 export const withMark = <A, E, R>(mark: object, work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.suspend(() => {
-    const ref = FiberRef.unsafeMake<object | undefined>(undefined, { join: (parent) => parent })
+    // Joining a fiber never copies a reference that has its initial value.
+    const ref = FiberRef.unsafeMake(mark)
     return Effect.acquireUseRelease(
       FiberRef.set(ref, mark),
       () => inOwnFiber(work),
@@ -28,7 +29,7 @@ export const withMark = <A, E, R>(mark: object, work: Effect.Effect<A, E, R>): E
     )
   })
 
-/** The fiber's marks, among other values. */
+/** The fiber's marks in the order in which it got them, among other values. */
 export const marksOf = (fiber: AnyFiber): Iterable<unknown> =>
   Array.from(fiber.getFiberRefs().locals.values(), ([[, value]]) => value)
 

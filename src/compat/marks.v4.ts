@@ -49,8 +49,8 @@ export const withMark = <A, E, R>(mark: object, work: Effect.Effect<A, E, R>): E
   })
 
 export const marksOf = (fiber: AnyFiber): Iterable<unknown> => [
-  ...fiber.context.mapUnsafe.values(),
-  ...(ownMarks.get(fiber) ?? [])
+  ...(ownMarks.get(fiber) ?? []),
+  ...fiber.context.mapUnsafe.values()
 ]
 
 const sourceIn = (value: unknown, depth: number): string =>

@@ -1,6 +1,6 @@
 // `runAs` and `transaction` hold whatever Effect combinators stand around or within them.
 import { describe, expect, it } from "@effect/vitest"
-import { Context, Deferred, Effect, Fiber, Layer, Request, RequestResolver, Stream } from "effect"
+import { Context, Deferred, Effect, Fiber, Layer, Request, RequestResolver, Scope, Stream } from "effect"
 import type { LdapConnectionService } from "effect-ldap"
 import { connect, sharedSlapd } from "../support/directory.js"
 import { as, dnOf, newcomer, outcomeOf, seen } from "./support.js"
@@ -43,6 +43,11 @@ const combinators: Record<string, (other: Wrap) => Effect.Effect<Wrap, unknown, 
     ),
   "a runtime from within another identity": (other) =>
     Effect.map(other(Effect.runtime()), (runtime) => (work) => Effect.provide(work, runtime)),
+  "a runtime that a fiber of another identity has given": (other) =>
+    Effect.map(
+      Effect.flatMap(other(Effect.fork(Effect.runtime())), Fiber.join),
+      (runtime) => (work) => Effect.provide(work, runtime)
+    ),
   "a stream with a context of its own": () =>
     Effect.succeed((work) =>
       Effect.flatten(Stream.runHead(Stream.provideContext(Stream.fromEffect(work), Context.empty())))
@@ -77,6 +82,25 @@ describe.each(Object.entries(combinators))("through %s", (_, prepare) => {
     })
   )
 })
+
+it.scopedLive(
+  "runAs and a transaction hold through a runtime from a runAs that began later, and is still running",
+  () =>
+    Effect.gen(function* () {
+      const ldap = yield* connection
+      const scope = yield* Effect.scope
+      const throughBobs: Wrap = (work) =>
+        Effect.gen(function* () {
+          const taken = yield* Deferred.make<any>()
+          const share = Effect.flatMap(Effect.runtime(), (runtime) => Deferred.succeed(taken, runtime))
+          const bob = Effect.runFork(ldap.runAs(as("bob"), Effect.zipRight(share, Effect.never)))
+          yield* Scope.addFinalizer(scope, Fiber.interrupt(bob))
+          return yield* Effect.provide(work, yield* Deferred.await(taken))
+        }) as never
+      expect(yield* ldap.runAs(as("alice"), throughBobs(ldap.whoAmI))).toBe(`dn:${dnOf("alice")}`)
+      expect(yield* ldap.transaction(throughBobs(ldap.inTransaction))).toBe(true)
+    })
+)
 
 it.scopedLive("requests that are batched across several users are each answered as their own", () =>
   Effect.gen(function* () {
