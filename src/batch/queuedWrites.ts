@@ -3,12 +3,14 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { clients } from "../client/client.js"
 import { withCurrentRoute } from "../client/currentRoute.js"
+import { type Attribute, findAttribute } from "../model/attribute.js"
 import type { Change, ModifyDn } from "../model/Change.js"
 import * as Dn from "../model/Dn.js"
 import type { InvalidConfig } from "../errors/input.js"
 import { applyEdit, renamedAttributes } from "../model/edits.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
-import type { SearchError } from "../services/errors.js"
+import { type Value, valueKey } from "../model/value.js"
+import type { CompareError, SearchError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 
 /** Undefined outside a transaction. */
@@ -30,7 +32,7 @@ const keys = new WeakMap<Change, string>()
 
 const keyOf = (change: Change): string => keys.get(change) ?? keys.set(change, Dn.key(change.dn)).get(change)!
 
-interface Origin {
+export interface Origin {
   /** The entry's DN on the server now, or the entry that a queued write adds. */
   readonly source: string | Entry
   /** The queued writes that change its attributes, in order. */
@@ -56,6 +58,33 @@ export const originOf = (queued: ReadonlyArray<Change>, target: string): Origin 
   return { source: dn, edits }
 }
 
+const edited = (attributes: ReadonlyArray<Attribute>, edits: Origin["edits"]): ReadonlyArray<Attribute> =>
+  edits.reduce((held, change) => {
+    if (change._tag === "Modify") return change.modifications.reduce(applyEdit, held)
+    return change._tag === "ModifyDn"
+      ? renamedAttributes(held, change.deleteOldRdn ? change.dn : "", change.newRdn)
+      : held
+  }, attributes)
+
+/** Whether an entry will hold a value. The server compares it with those that it holds now. */
+export const willHold = (
+  connection: LdapConnectionService,
+  { source, edits }: Origin,
+  name: string,
+  value: Value
+): Effect.Effect<boolean, CompareError> => {
+  const before =
+    typeof source === "string"
+      ? connection.compare(source, name, value).pipe(
+          Effect.catchTag("NoSuchAttribute", () => Effect.succeed(false)),
+          Effect.map((isHeld): ReadonlyArray<Attribute> => (isHeld ? [{ name, values: [value] }] : []))
+        )
+      : Effect.succeed(source.attributes)
+  return Effect.map(before, (attributes) =>
+    (findAttribute(edited(attributes, edits), name)?.values ?? []).some((held) => valueKey(held) === valueKey(value))
+  )
+}
+
 /** The entry as the commit will leave it, with those of the server's attributes that are asked for. */
 export const entryAfter = (
   connection: LdapConnectionService,
@@ -75,12 +104,7 @@ export const entryAfter = (
       : Effect.succeed(source)
   return Effect.map(before, (entry) => {
     if (entry === undefined || (source === dn && edits.length === 0)) return entry
-    const after = edits.reduce((held, change) => {
-      if (change._tag !== "ModifyDn")
-        return change._tag === "Modify" ? change.modifications.reduce(applyEdit, held) : held
-      return renamedAttributes(held, change.deleteOldRdn ? change.dn : "", change.newRdn)
-    }, entry.attributes)
-    return new EntryValue(dn, after, "server")
+    return new EntryValue(dn, edited(entry.attributes, edits), "server")
   })
 }
 

@@ -10,6 +10,7 @@ import { isPartlyRead } from "../model/partlyRead.js"
 import type { WriteError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
 import { failed, type Step, succeeded } from "./job.js"
+import { type Origin, originOf, queuedWrites, willHold } from "./queuedWrites.js"
 
 /** Such an edit says what the attribute is to hold, whatever it held. */
 const isAbsolute = ({ operation, values }: Modification): boolean =>
@@ -47,10 +48,11 @@ const withoutOwnName = ({ dn, modifications }: Change.Modify): ReadonlyArray<Mod
 
 const comparesInFlight = 16
 
-/** The server says which of the values to be added it holds already. */
+/** Leaves out the values to be added that the entry holds already. */
 const withoutHeldValues = (
   connection: LdapConnectionService,
-  { dn, modifications }: Change.Modify
+  { dn, modifications }: Change.Modify,
+  origin: Origin = { source: dn, edits: [] }
 ): Effect.Effect<ReadonlyArray<Modification>, unknown> => {
   const lacking = (step: Modification, index: number): Effect.Effect<Array<Modification>, unknown> => {
     if (step.operation !== "add") return Effect.succeed([step])
@@ -60,10 +62,7 @@ const withoutHeldValues = (
         sameName(earlier.attribute, step.attribute) && earlier.operation === "delete" ? earlier.values : []
       )
     const isLacking = (value: Modification["values"][number]): Effect.Effect<boolean, unknown> =>
-      connection.compare(dn, step.attribute, value).pipe(
-        Effect.map((isHeld) => !isHeld || deleted.includes(value)),
-        Effect.catchTag("NoSuchAttribute", () => Effect.succeed(true))
-      )
+      Effect.map(willHold(connection, origin, step.attribute, value), (isHeld) => !isHeld || deleted.includes(value))
     return Effect.map(Effect.filter(step.values, isLacking, { concurrency: comparesInFlight }), (values) =>
       values.length > 0 ? [{ ...step, values }] : []
     )
@@ -95,6 +94,9 @@ export const rewriteStep = (connection: LdapConnectionService, change: Change.Mo
 /** In a transaction a refusal comes only at the commit, so what the entry holds is looked up first. */
 export const queuedRewriteStep = (connection: LdapConnectionService, change: Change.Modify): Step => {
   if (!change.modifications.some(({ operation }) => operation === "add")) return rewriteStep(connection, change)
-  const rest = Effect.orElseSucceed(withoutHeldValues(connection, change), () => change.modifications)
+  const rest = queuedWrites(connection).pipe(
+    Effect.flatMap((queued = []) => withoutHeldValues(connection, change, originOf(queued, change.dn))),
+    Effect.orElseSucceed(() => change.modifications)
+  )
   return { kind: "read", effect: Effect.map(rest, (steps) => rewriteStep(connection, Change.modify(change.dn, steps))) }
 }

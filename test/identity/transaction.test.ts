@@ -80,6 +80,22 @@ describe("a verb that reads first takes account of the queued writes", () => {
     })
   )
 
+  it.scopedLive("rewrite, of an attribute that was not read, and gains and loses values in it", () =>
+    Effect.gen(function* () {
+      const ldap = yield* connect(slapd)
+      const [dropped, twice] = [newcomer({ mail: ["a@x", "b@x"] }), newcomer({ mail: "b@x" })]
+      yield* ldap.addMany([dropped, twice])
+      const gaining = ({ dn }: Entry.Entry) =>
+        Effect.map(Effect.flatten(ldap.get(dn, { attributes: ["sn"] })), Entry.add("mail", "a@x"))
+      const drop = ldap.connection.modify(dropped.dn, [{ operation: "delete", attribute: "mail", values: "A@x" }])
+      yield* ldap.connection.transaction(Effect.zipRight(drop, ldap.rewrite([yield* gaining(dropped)])))
+      expect((yield* seen(slapd, dropped.dn)).mail.sort()).toEqual(["a@x", "b@x"])
+      const edited = yield* gaining(twice)
+      yield* ldap.connection.transaction(ldap.rewrite([edited, edited]))
+      expect((yield* seen(slapd, twice.dn)).mail.sort()).toEqual(["a@x", "b@x"])
+    })
+  )
+
   it.scopedLive("copy, of an entry that is added and modified in it", () =>
     Effect.gen(function* () {
       const ldap = yield* connect(slapd)
