@@ -56,6 +56,15 @@ describe.each(Object.entries(reads))("by %s", (_, read) => {
   )
 })
 
+it.scopedLive("a group that is deleted between its ranges is not taken for a missing base", () =>
+  Effect.gen(function* () {
+    const { ldap } = yield* scopedDomain((request, reply) =>
+      request.dn === dn ? reply.result({ code: 32 }) : answer(request, reply, group(everyone))
+    )
+    expect(yield* Effect.flip(ldap.search())).toMatchObject({ _tag: "ProtocolViolation", dn })
+  })
+)
+
 it.scopedLive("entries keep their order around one with ranges, also at the caller's limit", () =>
   Effect.gen(function* () {
     const found = [{ dn: `CN=a,${root}`, attributes: {} }, ...group(everyone), { dn: `CN=b,${root}`, attributes: {} }]

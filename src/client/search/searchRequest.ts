@@ -2,6 +2,7 @@ import type { Entry } from "../../model/entryValue.js"
 import { Oid } from "../../model/oids.js"
 import { markPartlyRead } from "../../model/partlyRead.js"
 import { errorForResult } from "../../errors/byOperation.js"
+import { resultTable } from "../../errors/resultTable.js"
 import type { ProtocolViolation } from "../../errors/transport.js"
 import type { Part, Result } from "../../protocol/replies.js"
 import * as Requests from "../../protocol/requests.js"
@@ -81,7 +82,9 @@ export abstract class SearchRequest<A> extends PagedSearch<A> {
 
   protected override answered(result: Result): void {
     if (this.range === undefined) return super.answered(result)
-    if (result.code !== 0) return this.end(errorForResult(detailsOf(this.subject, result)))
+    // If the entry has gone, that must not pass for a base that is missing. Its ranges then fail to fit together.
+    if (result.code !== 0 && result.code !== resultTable.NoSuchObject.code)
+      return this.end(errorForResult(detailsOf(this.subject, result)))
     this.progressed(this.answeredAt)
     this.readRanges()
   }
