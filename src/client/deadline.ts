@@ -54,7 +54,7 @@ export const withDeadline = <A, E, Late, R>(
   { progressAt, error }: { readonly progressAt: () => number; readonly error: () => Late }
 ): Effect.Effect<A, E | Late, R> => {
   const expiry = Effect.async<never, Late>((resume) => {
-    const left = Math.max(1, Math.ceil(progressAt() + millis - performance.now()))
+    const left = Math.ceil(Math.max(1, Math.min(progressAt() + millis - performance.now(), millis)))
     const deadline = new Deadline(millis, { progressAt, expire: () => resume(Effect.fail(error())) }, left)
     return Effect.sync(() => deadline.clear())
   })

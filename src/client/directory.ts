@@ -99,9 +99,7 @@ export class Directory {
   /** Connections that carry nothing but binds, one at a time, so that their identity never matters. */
   get logins(): Pool {
     const { server } = this.pool.connections
-    const { connections } = this.loginPool
-    if (server && server !== this.loginServer)
-      connections.discard(connections.all.filter(({ endpoint }) => endpoint !== server))
+    if (server !== this.loginServer) this.loginPool.connections.keepTo(server)
     this.loginServer = server ?? this.loginServer
     return this.loginPool
   }

@@ -164,7 +164,7 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
   progressAt(): number {
     const { connection, outstanding } = this
     if (this.isWaitingForConsumer) this.madeProgressAt = performance.now()
-    else if (connection === undefined && this.pool) this.progressed(this.pool.busyAheadAt(this))
+    else if (connection === undefined && this.pool) this.progressed(this.pool.busyAheadAt(this.paging))
     if (outstanding === undefined) return this.madeProgressAt
     // A message waits in the outbox only while our own event loop is busy.
     const inOutbox =
@@ -300,6 +300,8 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
 
   private mostBytes({ tag }: RequestMessage): number {
     const { route } = this
+    // A search cannot move between its pages, and a cookie fits in the margin.
+    if (this.reachedServer) return Infinity
     if (this.pool !== route.pool || route.isPinned || route.hops > 0 || tag === Op.bind) return Infinity
     return tag === Op.search || isAnonymous(route.identity) ? mostSharedBytes.searchOrAnonymous : mostSharedBytes.other
   }

@@ -60,13 +60,11 @@ const largeRequestPools = new WeakMap<Pool, Pool>()
 
 /** A server hangs up on a request that is too large for it, so such requests take turns on a connection of their own. */
 export const poolForLargeRequests = ({ directory, identity, pool }: Route): Pool => {
-  const plan: PoolPlan = {
-    serves: "caller",
-    size: { max: 1, maxInFlight: 1 },
-    identity,
-    caller: identity.owner,
-    parent: pool
-  }
-  if (!largeRequestPools.has(pool)) largeRequestPools.set(pool, directory.makePool(plan))
-  return largeRequestPools.get(pool)!
+  const size = { max: 1, maxInFlight: 1, maxLifetime: Infinity }
+  const large =
+    largeRequestPools.get(pool) ??
+    directory.makePool({ serves: "caller", size, identity, caller: identity.owner, parent: pool })
+  largeRequestPools.set(pool, large)
+  large.connections.keepTo(pool.connections.server)
+  return large
 }

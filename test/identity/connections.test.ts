@@ -1,9 +1,9 @@
 // Whatever opens a connection, it gets the layer's password, the pool's server and the guard against lockouts.
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Config, ConfigProvider, Effect, Option, Redacted, Schedule, Stream } from "effect"
-import { Entry, type Ldap, type LdapExpressService, Sasl } from "effect-ldap"
+import { Entry, Ldap, type LdapExpressService, Oid, Sasl } from "effect-ldap"
 import { inspect } from "node:util"
-import { anonymous, connect, scopedRelay, sharedSlapd, until } from "../support/directory.js"
+import { anonymous, connect, scopedRelay, scopedScripted, sharedSlapd, until } from "../support/directory.js"
 import { decodeRequests } from "../support/requests.js"
 import { as, base, dnOf, loginTemplate, newcomer, outcomeOf, relayed } from "./support.js"
 
@@ -120,6 +120,21 @@ describe("after a failover", () => {
     })
   )
 
+  it.scopedLive("large requests go where the others have moved to", () =>
+    Effect.gen(function* () {
+      const { ldap, entry, second } = yield* failedOver()
+      const large = { filter: `(|(sn=New)(cn=${"x".repeat(300_000)}))` }
+      const isFound = Effect.map(ldap.search(large), (found) => found.some(({ dn }) => dn === entry.dn))
+      expect(yield* isFound).toBe(true)
+      // The server closes the pool's connection alone, and takes no new one.
+      second.refuse()
+      second.cutAfter({ direction: "toServer", bytes: 1, connection: 0 })
+      yield* Effect.ignore(ldap.connection.whoAmI)
+      yield* Effect.retry(ldap.connection.add(newcomer()), { times: 3 })
+      expect(Option.isSome(yield* ldap.get(entry.dn))).toBe(yield* isFound)
+    })
+  )
+
   it.scopedLive("and when that server goes silent, all the work moves together", () =>
     Effect.gen(function* () {
       const { ldap, first, second } = yield* failedOver({ connectTimeout: 600 })
@@ -173,3 +188,17 @@ describe("a stale password costs one bind", () => {
     })
   )
 })
+
+it.scopedLive("a password that is right, but must be changed, is not held back as a stale one", () =>
+  Effect.gen(function* () {
+    const mustChange = [{ oid: Oid.passwordExpired, value: Buffer.from("0") }]
+    const server = yield* scopedScripted(({ operation, dn }, reply) => {
+      if (operation === "bind" && dn !== "") reply.result({ controls: mustChange })
+    })
+    const { connection } = yield* Ldap.make({ url: server.url, base, ...as("bob") })
+    expect(yield* Effect.flip(connection.checkPassword(dnOf("bob"), "bobpw"))).toMatchObject({
+      reason: "PasswordMustChange"
+    })
+    expect(yield* outcomeOf(connection.runAs({ ...as("bob"), toChangePassword: true }, Effect.void))).toBe("ok")
+  })
+)

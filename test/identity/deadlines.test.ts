@@ -16,6 +16,7 @@ describe("a call that gets no answer ends with its timeout, however many wait th
     "a login by template": (ldap) => ldap.authenticate("bob", "bobpw"),
     runAs: ({ connection }) => connection.runAs(as("bob"), Effect.void),
     checkPassword: ({ connection }) => connection.checkPassword(bob, "bobpw"),
+    "checkPassword of the service account": ({ connection }) => connection.checkPassword(slapd.bindDn, slapd.password),
     "a transaction": ({ connection }) => connection.transaction(Effect.void),
     "the schema": ({ connection }) => connection.schema,
     "a paged search": (ldap) => ldap.search(crowd)
@@ -41,6 +42,19 @@ describe("a call that gets no answer ends with its timeout, however many wait th
     })
   )
 })
+
+it.scopedLive("a runAs whose new connection gets no answer to its bind tries another", () =>
+  Effect.gen(function* () {
+    const { ldap, relay } = yield* relayed(slapd, { timeout: "1 second", connectTimeout: "1 second" })
+    const work = Effect.suspend(() => {
+      let binds = 0
+      relay.decide = ({ operation }, { pass, hangUp }) =>
+        operation === "bind" ? binds++ === 0 || pass() : operation === "extended" && binds === 0 ? hangUp() : pass()
+      return Effect.retry(ldap.connection.whoAmI, { times: 8 })
+    })
+    expect(yield* ldap.connection.runAs(as("bob"), work)).toBe(`dn:${bob}`)
+  })
+)
 
 it.scopedLive("one dead connection does not let each of the others cost a timeout", () =>
   Effect.gen(function* () {

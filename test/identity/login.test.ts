@@ -169,6 +169,17 @@ describe("what an end user types does not break the calls of others", () => {
       expect(relay.sent("search")).toHaveLength(2)
     })
   )
+
+  it.scopedLive("and a search that only its cookie makes large gives each entry once", () =>
+    Effect.gen(function* () {
+      const { ldap, relay } = yield* relayed(slapd)
+      const padded = (length: number) =>
+        ldap.search({ filter: `(|(sn=Crowd)(cn=${"x".repeat(length)}))`, pageSize: 200 })
+      yield* padded(200_000)
+      const room = 250_000 - relay.sent("search")[0].bytes.length
+      expect(yield* padded(200_000 + room)).toHaveLength(300)
+    })
+  )
 })
 
 describe("following referrals", () => {

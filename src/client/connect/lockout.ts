@@ -12,6 +12,10 @@ interface Refusal {
 const pauseMillis = { first: 1000, longest: 300_000, growth: 4 }
 const mostRefusals = 100
 
+/** A password that must be changed is the right one, and is needed for that change. */
+const isRefusal = (error: unknown): error is InvalidCredentials =>
+  error instanceof InvalidCredentials && error.reason !== "PasswordMustChange"
+
 /**
  * Keeps a busy worker whose password has gone stale from locking its account. A password is tried by one bind at a time,
  * and once refused it is not sent again for a pause that grows each time. A new one is tried at once.
@@ -32,9 +36,7 @@ export class LockoutGuard {
           return restore(Effect.flatMap(Deferred.await(earlier), (good) => (good ? bind : this.guard(key, bind))))
         this.trials.set(key, trial)
         return restore(bind).pipe(
-          Effect.tapError((error) =>
-            Effect.sync(() => error instanceof InvalidCredentials && this.refuse(key, error, last))
-          ),
+          Effect.tapError((error) => Effect.sync(() => isRefusal(error) && this.refuse(key, error, last))),
           Effect.onExit((exit) => {
             this.trials.delete(key)
             if (Exit.isSuccess(exit)) this.refusals.delete(key)

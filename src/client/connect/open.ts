@@ -81,8 +81,8 @@ class Attempt {
       keep({ ...opened, lifetime })
     })
     return withDeadline(steps, settings.connectTimeout, {
-      // A person's bind may wait for a second factor, and is bounded by the deadline of the call.
-      progressAt: () => (identity?.isPerson && this.step === "bind" ? performance.now() : startedAt),
+      // A person's bind may wait for a second factor, so it has the time of a call as well.
+      progressAt: () => startedAt + (identity?.isPerson && this.step === "bind" ? settings.timeout : 0),
       error: () => {
         const inSasl = this.isUpToSasl ? "; it was `sasl` that waited, so with Kerberos check that the KDC answers" : ""
         const advice = this.step === "dial" ? "; check the address, and any firewall on the way" : inSasl

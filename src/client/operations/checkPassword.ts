@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { InvalidConfig, InvalidDn } from "../../errors/input.js"
 import { InvalidCredentials, Referral } from "../../errors/results.js"
+import { OperationTimeout } from "../../errors/transport.js"
 import { passwordPolicy } from "../../model/controlRequests.js"
 import type { Entry } from "../../model/Entry.js"
 import { Oid } from "../../model/oids.js"
@@ -17,6 +18,8 @@ import { withAdvice } from "../connect/advice.js"
 import { lockoutKey } from "../connect/bind.js"
 import { bindError, refusesReuse } from "../connect/bindResult.js"
 import { checkBindName, isBlankName, passwordText, triesToBeDn } from "../connect/credentials.js"
+import { withDeadline } from "../deadline.js"
+import type { Pool } from "../pool/pool.js"
 import { referredRoute } from "../referrals.js"
 import { type CheckedOptions, checkOptions, requestKeys, unsupportedInRequests } from "../requestOptions.js"
 import { type Route, routeTo } from "../route.js"
@@ -113,6 +116,23 @@ export const unlessElsewhere = <A, E, R>(
   })
 }
 
+/** A bind's own deadline comes first, since it also finds out which connections are dead. */
+const graceMillis = 50
+
+/** Counts the wait for a turn at the guard against lockouts towards the timeout. */
+const withItsWait = <A, E>(
+  guarded: Effect.Effect<A, E>,
+  logins: Pool,
+  dn: string,
+  millis: number
+): Effect.Effect<A, E | OperationTimeout> => {
+  const startedAt = performance.now()
+  return withDeadline(guarded, millis, {
+    progressAt: () => Math.max(startedAt, logins.busyAheadAt("none")) + graceMillis,
+    error: () => new OperationTimeout({ operation: "bind", dn, millis, waitingFor: "answer" })
+  })
+}
+
 const checkKeys = optionKeys<RequestOptions>("connection.checkPassword", requestKeys, {
   unsupported: unsupportedInRequests
 })
@@ -139,6 +159,6 @@ export const checkPassword = (
       servers ? referredRoute(home, servers, caller, "none") : { ...home, pool: directory.logins }
     const bind = perform((caller) => new PasswordCheck(routeFor(caller), caller, options, dn, password))
     if (servers) return bind
-    const guarded = directory.lockoutOf({ bindDn: dn })?.guard(lockoutKey("", password), bind) ?? bind
-    return unlessElsewhere(home, dn, guarded)
+    const guarded = directory.lockoutOf({ bindDn: dn })?.guard(lockoutKey("", password), bind)
+    return unlessElsewhere(home, dn, guarded ? withItsWait(guarded, directory.logins, dn, options.timeout) : bind)
   })

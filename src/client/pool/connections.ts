@@ -70,7 +70,6 @@ export class Connections {
 
   add(opened: Opened): void {
     const connection = new Connection(opened)
-    const displaced = this.source.mixesServers ? [] : this.all.filter(({ endpoint }) => endpoint !== opened.endpoint)
     this.all = [...this.all, connection]
     this.opened++
     countConnections(this.source.metrics, 1)
@@ -80,7 +79,8 @@ export class Connections {
       clearTimeout(expiry)
       this.remove(connection)
     }
-    this.discard(this.isClosed ? this.all : displaced)
+    if (this.isClosed) this.discard(this.all)
+    else if (!this.source.mixesServers) this.keepTo(opened.endpoint)
   }
 
   /** Starts to open one more if it may, and says whether one is on its way. A wrong password so costs one bind. */
@@ -126,6 +126,11 @@ export class Connections {
   discard(connections: ReadonlyArray<Connection>): void {
     for (const connection of connections) Object.assign(connection, { isRetiring: true, drainsUntil: Infinity })
     for (const connection of connections) this.retire(connection)
+  }
+
+  /** Discards the connections to all other servers. */
+  keepTo(server: Endpoint | undefined): void {
+    if (server) this.discard(this.all.filter(({ endpoint }) => endpoint !== server))
   }
 
   /** One at a time, and not under a paged search. */

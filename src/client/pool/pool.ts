@@ -2,7 +2,7 @@ import type { Outstanding } from "../../protocol/outstanding.js"
 import type { SendError } from "../../services/errors.js"
 import type { PoolSettings } from "../settings.js"
 import { countInFlight } from "../telemetry.js"
-import type { Connection, PoolRequest } from "./connection.js"
+import type { Connection, PagingNeed, PoolRequest } from "./connection.js"
 import { Connections, type ConnectionSource } from "./connections.js"
 import { Queue } from "./queue.js"
 
@@ -73,7 +73,7 @@ export class Pool {
   }
 
   /** When the server was last seen at work on those that a waiting request is behind. That wait is not its fault. */
-  busyAheadAt({ paging }: PoolRequest): number {
+  busyAheadAt(paging: PagingNeed): number {
     const { all } = this.connections
     return paging === "required"
       ? Math.max(this.pagedAnsweredAt, ...all.map(({ pagedSearch }) => pagedSearch?.answeredAt ?? 0))
