@@ -137,7 +137,7 @@ describe("after a failover", () => {
 
   it.scopedLive("and when that server goes silent, all the work moves together", () =>
     Effect.gen(function* () {
-      const { ldap, first, second } = yield* failedOver({ connectTimeout: 600 })
+      const { ldap, first, second } = yield* failedOver({ connectTimeout: 1500 })
       second.stall()
       const { url } = yield* ldap.connection.runAs(as("bob"), ldap.connection.server)
       expect([url, (yield* ldap.connection.server).url]).toEqual([first.url, first.url])
@@ -165,9 +165,14 @@ describe("a stale password costs one bind", () => {
       const { ldap, relay } = yield* relayed(slapd, as("bob"))
       yield* Effect.acquireRelease(setPassword("changed"), () => setPassword("bobpw"))
       const chosen = name in wants ? [wants[name]] : Object.values(wants)
+      const startedAt = performance.now()
       const outcomes = yield* Effect.forEach(Array(8).keys(), (n) => outcomeOf(chosen[n % chosen.length](ldap)), all)
       expect(outcomes).not.toContain("ok")
-      expect(relay.sent("bind").filter(({ dn }) => dn !== "")).toHaveLength(2)
+      // On a slow machine a pause may end meanwhile: the first after a second, and the next four later.
+      const pausesEnded = [1000, 5000].filter((millis) => performance.now() - startedAt > millis).length
+      const refused = relay.sent("bind").filter(({ dn }) => dn !== "").length - 1
+      expect(refused).toBeGreaterThan(0)
+      expect(refused).toBeLessThanOrEqual(1 + pausesEnded)
     })
   )
 

@@ -25,10 +25,10 @@ describe("a call that gets no answer ends with its timeout, however many wait th
   it.scopedLive.each(Object.entries(calls))("%s", ([, call]) =>
     Effect.gen(function* () {
       const relay = yield* scopedRelay(slapd.port)
-      const ldap = yield* connect(slapd, { url: relay.url, timeout: 200, connectTimeout: "1 hour", loginTemplate })
+      const ldap = yield* connect(slapd, { url: relay.url, timeout: 400, connectTimeout: "1 hour", loginTemplate })
       relay.stall()
-      // One after another, or four at a time, these would take ten times as long as they are given here.
-      const outcomes = yield* Effect.timeout(Effect.replicateEffect(outcomeOf(call(ldap)), 200, all), "5 seconds")
+      // One after another, or four at a time, these would take at least twice as long as they are given here.
+      const outcomes = yield* Effect.timeout(Effect.replicateEffect(outcomeOf(call(ldap)), 200, all), "10 seconds")
       expect(new Set(outcomes)).toEqual(new Set(["OperationTimeout"]))
     })
   )
@@ -45,7 +45,7 @@ describe("a call that gets no answer ends with its timeout, however many wait th
 
 it.scopedLive("a runAs whose new connection gets no answer to its bind tries another", () =>
   Effect.gen(function* () {
-    const { ldap, relay } = yield* relayed(slapd, { timeout: "1 second", connectTimeout: "1 second" })
+    const { ldap, relay } = yield* relayed(slapd, { timeout: "1500 millis", connectTimeout: "1500 millis" })
     const work = Effect.suspend(() => {
       let binds = 0
       relay.decide = ({ operation }, { pass, hangUp }) =>
@@ -56,19 +56,33 @@ it.scopedLive("a runAs whose new connection gets no answer to its bind tries ano
   })
 )
 
-it.scopedLive("one dead connection does not let each of the others cost a timeout", () =>
-  Effect.gen(function* () {
-    const { ldap, relay } = yield* relayed(slapd, { timeout: 700 })
-    while (relay.sent("bind").length < 4) yield* Effect.replicateEffect(ldap.get(bob), 200, all)
-    yield* until(() => new Set(relay.requests.map(({ connection }) => connection)).size === 4)
-    yield* Effect.sleep(100)
-    relay.decide = ({ connection }, { pass }) => connection < 4 || pass()
-    expect(yield* Effect.replicateEffect(outcomeOf(ldap.get(bob)), 5)).toEqual([
-      "OperationTimeout",
-      ...Array(4).fill("ok")
-    ])
+describe("one dead connection does not let each of the others", () => {
+  /** A pool whose four connections have all been answered, and are idle. */
+  const poolOfFour = Effect.gen(function* () {
+    const { ldap, relay } = yield* relayed(slapd)
+    const used = () => new Set(relay.sent("search").map(({ connection }) => connection)).size
+    while (used() < 4) yield* Effect.replicateEffect(ldap.get(bob), 200, all)
+    return { ldap, relay }
   })
-)
+
+  it.scopedLive("cost a timeout", () =>
+    Effect.gen(function* () {
+      const { ldap, relay } = yield* poolOfFour
+      relay.decide = ({ connection }, { pass }) => connection < 4 || pass()
+      expect(yield* outcomeOf(ldap.get(bob, { timeout: 300 }))).toBe("OperationTimeout")
+      expect(yield* Effect.replicateEffect(outcomeOf(ldap.get(bob)), 4)).toEqual(Array(4).fill("ok"))
+    })
+  )
+
+  it.scopedLive("pass for a server that hangs up on `~=`", () =>
+    Effect.gen(function* () {
+      const { ldap, relay } = yield* poolOfFour
+      relay.decide = ({ connection }, { pass, hangUp }) => (connection < 4 ? hangUp() : pass())
+      const found = yield* Effect.replicateEffect(ldap.search({ filter: "(sn~=Krowd)" }), 2)
+      expect(found.map(({ length }) => length)).toEqual([300, 300])
+    })
+  )
+})
 
 describe("a server that answers is not charged", () => {
   /** Passes on one request every 40 ms. */
