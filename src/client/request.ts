@@ -178,10 +178,8 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
     const { connection, outstanding, lastError } = this
     // A retry that had no time left to be sent says less than the failure before it.
     if (lastError && !outstanding?.sentAt) return this.end(lastError)
-    const silentSince = Math.max(this.postedAt, this.madeProgressAt)
-    if (connection && connection.session.heardAt <= silentSince && !connection.session.isPaused) {
-      this.pool!.connections.doubt(connection.endpoint, silentSince)
-    }
+    if (connection && connection.session.heardAt <= this.silentSince && !connection.session.isPaused)
+      this.retireSilentConnections()
     const { operation, dn } = this.subject
     const waitingFor = connection && this.wasSent ? "answer" : "connection"
     this.fail(new OperationTimeout({ operation, dn, millis: this.timeout, waitingFor }))
@@ -254,6 +252,11 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
     this.pool!.connections.retire(this.connection!)
   }
 
+  /** Its own connection seems dead, and so may those be that have been silent as long. */
+  protected retireSilentConnections(): void {
+    this.pool!.connections.doubt(this.connection!.endpoint, this.silentSince)
+  }
+
   protected discardConnection(): void {
     this.pool!.connections.discard([this.connection!])
   }
@@ -282,6 +285,10 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
 
   protected get wasSent(): boolean {
     return this.reachedServer || (this.outstanding !== undefined && this.outstanding.sentAt > 0)
+  }
+
+  private get silentSince(): number {
+    return Math.max(this.postedAt, this.madeProgressAt)
   }
 
   private stop(): void {

@@ -104,6 +104,8 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
       return super.fail(error)
     if (this.approx !== "sent" && this.approx !== "lostOnce") return super.fail(error)
     this.approx = this.approx === "sent" ? "lostOnce" : "refused"
+    // A second loss shows nothing if it is of a connection that was dead already.
+    if (this.approx === "lostOnce") this.retireSilentConnections()
     super.fail(withAdvice(error, approxAdvice))
   }
 
