@@ -1,10 +1,22 @@
 // The one binding between the client's plain requests and Effect.
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { notify } from "./callbacks.js"
 import { Caller } from "./caller.js"
 import type { Request } from "./request.js"
 import type { Failure } from "./telemetry.js"
+
+/**
+ * Calls a user's callback, and runs the Effect that it returns, if any. Its failure is logged and goes no further:
+ * the work that it reports on has been done, and the outcome of that must not be lost.
+ */
+export const notify = <A>(callback: ((value: A) => unknown) | undefined, value: A): Effect.Effect<unknown> =>
+  callback === undefined
+    ? Effect.void
+    : Effect.suspend((): Effect.Effect<unknown, unknown> => {
+        const returned = callback(value)
+        if (returned instanceof Promise) return Effect.promise(() => returned)
+        return Effect.isEffect(returned) ? (returned as Effect.Effect<unknown, unknown>) : Effect.void
+      }).pipe(Effect.catchAllCause((cause) => Effect.logError("A callback given to effect-ldap failed.", cause)))
 
 /** How a request has ended, after the caller's callbacks. */
 export const outcomeOf = <A, E extends Failure>(request: Request<A, E>): Effect.Effect<A, E> => {

@@ -15,7 +15,7 @@ import {
   snapshotOf
 } from "../compat/fiber.js"
 import { type Registry, registryOf } from "../compat/metrics.js"
-import { onLiveClock } from "./liveClock.js"
+import { onLiveClock } from "./deadline.js"
 import { Observation, type Subject } from "./telemetry.js"
 
 /** Interrupts what was started, and settles when that has ended. */

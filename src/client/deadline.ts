@@ -1,3 +1,5 @@
+// Waiting in real time.
+import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 
 /** What a deadline is kept for. */
@@ -60,3 +62,9 @@ export const withDeadline = <A, E, Late, R>(
   })
   return Effect.raceFirst(Effect.interruptible(effect), Effect.interruptible(expiry))
 }
+
+const clock = Clock.make()
+
+/** Sockets live in real time, so waits for them must not stop under a TestClock. */
+export const onLiveClock = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.withClock(effect, clock)

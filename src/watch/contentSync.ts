@@ -1,7 +1,7 @@
 // Watches a server by content synchronization (RFC 4533).
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { onLiveClock } from "../client/liveClock.js"
+import { onLiveClock } from "../client/deadline.js"
 import { everything } from "../client/search/query.js"
 import { subscribe, type Subscription } from "../client/operations/subscription.js"
 import * as Entry from "../model/Entry.js"
@@ -72,7 +72,7 @@ export class ContentSync {
 
   /** OpenLDAP is "unwilling" when the cookie is ahead of its data, as after a restore from backup. */
   private isRefusal(error: WatchError): boolean {
-    if (this.connection.state.serverCookie === undefined || error !== this.changes?.failure) return false
+    if (this.connection.state.serverCookie === undefined || error !== this.changes?.error) return false
     return error._tag === "SyncRefreshRequired" || (error._tag === "UnwillingToPerform" && !this.changes.isRefreshed)
   }
 
@@ -101,7 +101,7 @@ export class ContentSync {
       const onFailure = (): void => this.news.unsafeOpen()
       const moves = (this.moves = yield* subscribe(reader.route, { search, token: undefined, onMessage, onFailure }))
       while (!moves.isRefreshed) {
-        if (moves.failure) return yield* Effect.fail(moves.failure)
+        if (moves.error) return yield* Effect.fail(moves.error)
         yield* Effect.zipRight(this.news.await, this.news.close)
       }
       // It keeps no messages, so it is read whenever the other one is.
@@ -125,7 +125,7 @@ export class ContentSync {
     return Effect.gen(this, function* () {
       const { connection } = this
       while (this.inbox.length === 0 && !(this.isStale && connection.isCaughtUp)) {
-        const failure = this.changes?.failure ?? this.moves?.failure
+        const failure = this.changes?.error ?? this.moves?.error
         if (failure) return yield* Effect.fail(failure)
         const wait = Math.min(connection.options.pollInterval, this.dueAt - performance.now())
         if (wait <= 0) break

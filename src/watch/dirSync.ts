@@ -2,7 +2,7 @@
 // serves to learn which entries to read again.
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { onLiveClock } from "../client/liveClock.js"
+import { onLiveClock } from "../client/deadline.js"
 import { rootDse } from "../client/operations/rootDse.js"
 import * as Entry from "../model/Entry.js"
 import type { WatchError } from "../services/watch.js"

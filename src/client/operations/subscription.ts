@@ -34,10 +34,6 @@ export class Subscription extends Request<never, SearchError> {
     super(route, caller, checkOptions(route.settings, {}))
   }
 
-  get failure(): SearchError | undefined {
-    return this.error
-  }
-
   /** The socket is left unread while every request on it is held. */
   hold(isHeld: boolean): void {
     if (isHeld === this.isHeld || this.isOver) return
