@@ -45,6 +45,17 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
     })
     await compare({ title: `${label(count)} look-ups, 32 at a time`, rounds, contenders: lookers(32) })
 
+    for (const [bulk, single] of Object.entries({ findMany: "lookUp", getMany: "get" })) {
+      await compare({
+        title: `\`${bulk}\` of ${label(count)}`,
+        rounds,
+        contenders: {
+          "effect-ldap": served(slapd, client("ours", bulk, task)),
+          "ldapts, 32 in flight": served(slapd, client("ldapts", single, { ...task, concurrency: 32 }))
+        }
+      })
+    }
+
     const warmly = (title: string, work: string, concurrency = 1): Promise<void> => {
       const warm = { ...task, concurrency, warm: true }
       const contenders = { "effect-ldap": client("ours", work, warm), ldapts: client("ldapts", work, warm) }

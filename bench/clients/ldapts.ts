@@ -35,6 +35,15 @@ await serve({
     sumOver(task, async (n) => weigh(await find(client, People.scattered(n, task.population))))
   ),
 
+  get: connected((client, task) =>
+    sumOver(task, async (n) => {
+      const { searchEntries } = await client.search(People.dnOf(People.scattered(n, task.population)), {
+        scope: "base"
+      })
+      return weigh(searchEntries[0])
+    })
+  ),
+
   add: connected((client, task) =>
     sumOver(task, (n) => client.add(People.dnOf(n, People.newcomers), People.attributesOf(n)).then(() => 1))
   ),

@@ -2,6 +2,7 @@ import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import { Entry, Filter, Ldap, type LdapExpressService, Ldif } from "effect-ldap"
@@ -67,6 +68,16 @@ await serve({
       )
     )
   ),
+
+  findMany: connected((ldap, { count, population }) => {
+    const uids = range(count).map((n) => People.uidOf(People.scattered(n, population)))
+    return Effect.map(ldap.findMany("uid", uids), (all) => all.reduce((sum, [entry]) => sum + weigh(entry), 0))
+  }),
+
+  getMany: connected((ldap, { count, population }) => {
+    const dns = range(count).map((n) => People.dnOf(People.scattered(n, population)))
+    return Effect.map(ldap.getMany(dns), (all) => all.reduce((sum, found) => sum + weigh(Option.getOrThrow(found)), 0))
+  }),
 
   add: connected((ldap, { count }) => {
     const entries = range(count).map((n) => Entry.make(People.dnOf(n, People.newcomers), People.attributesOf(n)))

@@ -53,7 +53,7 @@ const byRdn = (dn: string): Filter.Filter => {
 /** The search functions through which the RDN last found what `entryDN` did not, so it is tried first. */
 const rdnFirst = new WeakSet<Search>()
 
-const needsBaseSearch = ({ attributes, derefAliases = "never" }: ReadOptions): boolean =>
+export const needsBaseSearch = ({ attributes, derefAliases = "never" }: ReadOptions): boolean =>
   (derefAliases !== "never" && derefAliases !== "search") ||
   // Active Directory works these out for a base search alone.
   (Array.isArray(attributes) && attributes.some((name) => /tokenGroup/i.test(name)))

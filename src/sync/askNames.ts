@@ -10,7 +10,7 @@ import { valuesIn } from "./content.js"
 import type { Matcher } from "./match.js"
 import { isPlainText } from "./matching.js"
 import { chunks } from "./modifies.js"
-import { lookupsInFlight, lookUp, placesMatching } from "./readTarget.js"
+import { lookUpMany, placesMatching } from "./readTarget.js"
 import { type Refusal, refusing } from "./refusal.js"
 import type { Rule } from "./rules.js"
 import { type Context, type Node, parentDn, rdnKey, type Tree, type Wish } from "./tree.js"
@@ -110,22 +110,29 @@ const askPlaces = (context: Context, tree: Tree, matcher: Matcher): Asking =>
       matcher.wishes.get(place)?.node ?? hosts.get(place) ?? tree.byPlace.get(place)
     const places = new Map<string, string>()
 
-    const locate = ([place, dn]: [string, string]): Asking =>
-      Effect.gen(function* () {
-        const above = parentKey(place)!
-        const parent = hostOf(above)
-        let node = parent && tree.childOf(parent, rdnKey(place))
+    const settle = (place: string, node: Node | undefined): void => {
+      const above = parentKey(place)!
+      hosts.set(place, node)
+      const actual = `${rdnKey(node?.place ?? place)},${places.get(above) ?? above}`
+      if (actual !== place) places.set(place, actual)
+    }
+    for (const level of levels) {
+      const doubtful: Array<{ readonly place: string; readonly parent: Node; readonly dn: string }> = []
+      for (const [place, dn] of level ?? []) {
+        const parent = hostOf(parentKey(place)!)
+        const node = parent && tree.childOf(parent, rdnKey(place))
         const isDoubtful = unusual.has(parent) || !isPlainText(rdnKey(place))
         if (parent && parent.standing !== "new" && !node && isDoubtful) {
-          const found = yield* lookUp(context, `${splitDn(dn)[0]},${parent.dn}`)
-          node = found && tree.childOf(parent, rdnKey(rules.placeOf(found.dn)))
-        }
-        hosts.set(place, node)
-        const actual = `${rdnKey(node?.place ?? place)},${places.get(above) ?? above}`
-        if (actual !== place) places.set(place, actual)
-      })
-    for (const level of levels) {
-      if (level) yield* Effect.forEach(level, locate, { concurrency: lookupsInFlight, discard: true })
+          doubtful.push({ place, parent, dn: `${splitDn(dn)[0]},${parent.dn}` })
+        } else settle(place, node)
+      }
+      const found = yield* lookUpMany(
+        context,
+        doubtful.map(({ dn }) => dn)
+      )
+      doubtful.forEach(({ parent, place }, at) =>
+        settle(place, found[at] && tree.childOf(parent, rdnKey(rules.placeOf(found[at].dn))))
+      )
     }
     matcher.relocate(places)
   })

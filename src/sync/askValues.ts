@@ -7,7 +7,7 @@ import type { SearchError } from "../services/errors.js"
 import { type Content, lookalikesIn, setValues, valuesIn } from "./content.js"
 import { valueDifference } from "./diff.js"
 import type { Matcher } from "./match.js"
-import { lookupsInFlight, lookUp } from "./readTarget.js"
+import { lookupsInFlight, lookUp, lookUpMany } from "./readTarget.js"
 import type { Context, Node, Tree, Wish } from "./tree.js"
 
 type Asking = Effect.Effect<void, SearchError>
@@ -54,12 +54,12 @@ const resolveLinks = (
         }
       }
     }
-    const ask = ([place, dn]: [string, string]): Asking =>
-      Effect.map(lookUp(context, dn), (entry) => {
-        if (entry === undefined) answers.dangling.add(place)
-        else if (rules.placeOf(entry.dn) !== place) answers.spellings.set(place, entry.dn)
-      })
-    yield* Effect.forEach(unknown, ask, inFlight)
+    const found = yield* lookUpMany(context, [...unknown.values()])
+    for (const [at, place] of [...unknown.keys()].entries()) {
+      const entry = found[at]
+      if (entry === undefined) answers.dangling.add(place)
+      else if (rules.placeOf(entry.dn) !== place) answers.spellings.set(place, entry.dn)
+    }
   })
 
 /** A group's `member` neither lists nor takes those whose primary group it is. */

@@ -1,8 +1,11 @@
+import { chunksOf } from "effect/Array"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { NoSuchObject } from "../errors/results.js"
 import { DuplicateKey, SyncConflict } from "../errors/sync.js"
+import { joinByDn } from "../lookups/byDn.js"
+import { lookUpAll } from "../lookups/join.js"
 import * as Control from "../model/Control.js"
 import * as Entry from "../model/Entry.js"
 import type * as Filter from "../model/Filter.js"
@@ -94,6 +97,17 @@ export const lookUp = (
     onFailure: (error) => (noEntry.has(error._tag) ? Effect.succeed(undefined) : Effect.fail(error))
   })
 
+/** What `lookUp` gives for each name. */
+export const lookUpMany = (
+  context: Context,
+  dns: ReadonlyArray<string>
+): Effect.Effect<Array<Entry.Entry | undefined>, SearchError> => {
+  const { search } = context.settings.target.connection
+  const join = joinByDn(search, { ...asStored, attributes: [] }, { refusalIsAbsence: true })
+  const one = (dn: string) => Effect.map(lookUp(context, dn), (entry) => (entry ? [entry] : []))
+  return Effect.map(lookUpAll(dns, { join, one }), (all) => all.map((entries) => entries.at(0)))
+}
+
 /** The base as the DNs below it will have it. */
 export const spelledBase = (context: Context): Effect.Effect<string, SearchError> => {
   const { base } = context.settings.target.config
@@ -132,23 +146,34 @@ export const readTarget = (
     Effect.catchTag("NoSuchObject", (error) => (tree.byPlace.size === 0 ? Effect.succeed(error) : Effect.fail(error)))
   )
 
+/** So many entries are held at a time, besides what is kept of them. */
+const readsAtOnce = 2000
+
 /** Reads the values of entries again. */
 export const readContents = (
   { rules, settings }: Context,
   nodes: ReadonlyArray<Node>,
   attributes: ReadonlyArray<string>
-): Effect.Effect<ReadonlyMap<Node, Content>, SearchError | SyncConflict> => {
-  const contents = new Map<Node, Content>()
-  const read = (node: Node): Effect.Effect<unknown, SearchError | SyncConflict> =>
-    Effect.flatMap(
-      settings.target.connection.search({ ...asStored, base: node.dn, scope: "base", attributes }),
-      ({ entries: [entry] }) =>
-        entry
-          ? Effect.succeed(contents.set(node, toContent(rules, entry.attributes)))
-          : Effect.fail(new SyncConflict({ dn: node.dn, reason: "the target no longer shows it; plan again" }))
-    )
-  return Effect.as(Effect.forEach(nodes, read, { concurrency: lookupsInFlight, discard: true }), contents)
-}
+): Effect.Effect<ReadonlyMap<Node, Content>, SearchError | SyncConflict> =>
+  Effect.gen(function* () {
+    const { search } = settings.target.connection
+    const options = { ...asStored, attributes }
+    const join = joinByDn(search, options)
+    const one = (base: string) => Effect.map(search({ ...options, base, scope: "base" }), ({ entries }) => entries)
+    const contents = new Map<Node, Content>()
+    for (const some of chunksOf(nodes, readsAtOnce)) {
+      const found = yield* lookUpAll(
+        some.map(({ dn }) => dn),
+        { join, one }
+      )
+      for (const [at, node] of some.entries()) {
+        const [entry] = found[at]
+        if (entry) contents.set(node, toContent(rules, entry.attributes))
+        else yield* Effect.fail(new SyncConflict({ dn: node.dn, reason: "the target no longer shows it; plan again" }))
+      }
+    }
+    return contents
+  })
 
 /** The places of the target's entries that match a filter. */
 export const placesMatching = (

@@ -2,8 +2,9 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import { guidFromBytes } from "../ad/identifiers.js"
 import { WatchUnsupported } from "../errors/watch.js"
+import { joinByDn } from "../lookups/byDn.js"
+import { type Entries, type Join, lookUpAll, type Search } from "../lookups/join.js"
 import { sameName } from "../model/attribute.js"
 import * as Entry from "../model/Entry.js"
 import { EntryValue } from "../model/entryValue.js"
@@ -18,6 +19,7 @@ import { search } from "../client/operations/search.js"
 import { searchStream } from "../client/operations/searchStream.js"
 import type { Origin, Reported } from "./cookie.js"
 import { type Digests, isGuessable } from "./digest.js"
+import { guidName, guidOf, joinByGuid } from "./guids.js"
 
 export type ReadFailure = SearchError | WatchUnsupported
 
@@ -43,6 +45,8 @@ interface Naming {
   readonly idOf: (entry: Entry.Entry) => string | undefined
   /** The surest name to read an entry by. */
   readonly nameOf: (id: string, dn: string) => string
+  /** Reads many such names at once. */
+  readonly join: (search: Search, watched: SearchOptions & { readonly filter: Filter.Filter }) => Join<string>
   /** Finds an entry wherever it is, on a server that cannot read one by its id. */
   readonly filtersFor?: (id: string) => ReadonlyArray<Filter.Filter>
   /** What the server goes by to find the changes since a cookie, where access rules can hide that. */
@@ -55,6 +59,7 @@ const namings: Record<Origin["protocol"], Naming> = {
     attributes: ["nsUniqueId", "entryUUID"],
     wildcard: "+",
     nameOf: (_, dn) => dn,
+    join: (search, watched) => joinByDn(search, watched, { refusalIsAbsence: true }),
     filtersFor: (id) => [
       Filter.equal("entryUUID", id),
       Filter.equal("nsUniqueId", id.replaceAll("-", "").replace(/.{8}(?!$)/g, "$&-"))
@@ -69,16 +74,13 @@ const namings: Record<Origin["protocol"], Naming> = {
   dirsync: {
     attributes: ["objectGUID"],
     wildcard: "*",
-    nameOf: (id) => `<GUID=${id}>`,
+    nameOf: guidName,
+    join: joinByGuid,
     csn: [],
-    idOf: (entry) => {
-      const [bytes] = Entry.bytes(entry, "objectGUID")
-      return bytes && guidFromBytes(bytes)
-    }
+    idOf: guidOf
   }
 }
 
-const readsInFlight = 16
 const idsInFilter = 200
 
 /** How servers answer for a name at which this identity has no entry to see. */
@@ -94,6 +96,7 @@ export class Reader {
   /** The attributes that a watch needs and the caller did not ask for. */
   private readonly extras: ReadonlyArray<string>
   private readonly attributes: ReadonlyArray<string>
+  private readonly find: Search = (options) => search(this.route, options)
 
   constructor(
     readonly route: Route,
@@ -182,17 +185,23 @@ export class Reader {
 
   /** For each name the entry that is there now, if there is one and it matches the filter. */
   read(names: Iterable<string>): Effect.Effect<Array<Identified | undefined>, ReadFailure> {
-    const { filter } = this.search
-    const readOne = (base: string): Effect.Effect<Identified | undefined, ReadFailure> =>
-      search(this.route, { base, scope: "base", filter, attributes: this.attributes }).pipe(
+    const options = { filter: this.search.filter, attributes: this.attributes, pageSize: 0 }
+    const one = (base: string): Effect.Effect<Entries, ReadFailure> =>
+      this.find({ ...options, base, scope: "base" }).pipe(
         againIfTorn,
-        Effect.flatMap(({ entries }) => Effect.map(this.identify(entries), ([found]): Identified | undefined => found)),
+        Effect.map(({ entries }) => entries),
         Effect.catchIf(
           ({ _tag }) => absences.includes(_tag),
-          () => Effect.succeed(undefined)
+          () => Effect.succeed([])
         )
       )
-    return Effect.forEach(names, readOne, { concurrency: readsInFlight })
+    const join = this.naming.join(this.find, { ...this.selection, ...options })
+    return Effect.flatMap(lookUpAll([...names], { join, one }), (all) =>
+      Effect.map(this.identify(all.flatMap((entries) => entries.slice(0, 1))), (found) => {
+        let next = 0
+        return all.map(({ length }) => (length > 0 ? found[next++] : undefined))
+      })
+    )
   }
 
   identify(entries: Iterable<Entry.Entry>): Effect.Effect<Array<Identified>, WatchUnsupported> {
