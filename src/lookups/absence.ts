@@ -71,7 +71,7 @@ const childrenOf = (
 export const provenAbsent = (
   search: Search,
   options: Options,
-  unfound: ReadonlyMap<string, ReadonlyArray<string>>,
+  unfound: Iterable<readonly [parent: string, dns: ReadonlyArray<string>]>,
   refusalIsAbsence: boolean
 ): Effect.Effect<ReadonlyArray<string>, NoAnswer> =>
   Effect.gen(function* () {

@@ -7,6 +7,7 @@ import * as Filter from "../model/Filter.js"
 import { resolveFilter } from "../model/filter/input.js"
 import { deepestFilter } from "../model/filter/node.js"
 import type { SearchOptions } from "../services/requests.js"
+import { SearchGaps } from "../services/SearchGaps.js"
 import { provenAbsent } from "./absence.js"
 import { addTo, type Answers, anyOf, fewestToJoin, inFilters, type Join, mayJoin, type Search } from "./join.js"
 
@@ -112,12 +113,18 @@ export const joinByDn =
         })
 
       const families = [...children.values()].filter(({ length }) => length >= fewestToJoin)
-      yield* inFilters(families, ask)
-      for (const [parent, all] of children)
-        children.set(
-          parent,
-          all.filter((dn) => !answers.has(dn))
+      const absent = Effect.suspend(() => {
+        const unfound = Array.from(children, ([parent, all]) => [parent, all.filter((dn) => !answers.has(dn))] as const)
+        return provenAbsent(search, options, unfound, refusalIsAbsence)
+      })
+      const proven = yield* Effect.zipRight(inFilters(families, ask), absent).pipe(
+        // A search of the parent also meets the references among its other children, which are not the caller's concern.
+        Effect.provideService(SearchGaps, () => {}),
+        Effect.catchIf(
+          ({ _tag }) => _tag === "ConnectionFailed" || _tag === "TlsFailed",
+          () => Effect.succeed([])
         )
-      for (const dn of yield* provenAbsent(search, options, children, refusalIsAbsence)) answers.set(dn, [])
+      )
+      for (const dn of proven) answers.set(dn, [])
       return answers
     })

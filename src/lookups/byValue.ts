@@ -1,10 +1,9 @@
 // Looks for many values with one filter, and then tells which entry was found for which.
 import * as Effect from "effect/Effect"
-import * as Either from "effect/Either"
 import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
-import { resolveFilter } from "../model/filter/input.js"
-import { type Value, valueKey } from "../model/value.js"
+import { isGarbled } from "../model/standIns.js"
+import { type Value, valueFault, valueKey } from "../model/value.js"
 import type { DirectorySchema } from "../schema/DirectorySchema.js"
 import type { SchemaError, SearchError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
@@ -17,35 +16,42 @@ type Keys = ReadonlyArray<Value>
 /** The entries that match any of the keys. */
 type Find = (keys: Keys, attributes: SearchOptions["attributes"]) => Effect.Effect<Entries, SearchError>
 
+interface Candidate {
+  readonly key: Value
+  holders: Array<Entry> | undefined
+  isSure: boolean
+}
+
+/** Says whether any of the entry's values is like a key. */
+const noteHolder = (attribute: KeyAttribute, alike: Map<string, Array<Candidate>>, entry: Entry): boolean => {
+  const selected = attribute.asSelected(entry)
+  let isLikeAny = false
+  for (const held of entry.attributes) {
+    if (!attribute.is(held)) continue
+    for (const value of held.values) {
+      for (const candidate of alike.get(outline(value)) ?? []) {
+        const { holders, key } = candidate
+        const isSame = value === key || attribute.identity(value) === attribute.identity(key)
+        isLikeAny = true
+        if (!isSame || held.name.includes(";")) candidate.isSure = false
+        else if (holders === undefined) candidate.holders = [selected]
+        else if (holders.at(-1) !== selected) holders.push(selected)
+      }
+    }
+  }
+  return isLikeAny
+}
+
 /**
  * Answers each key that entries plainly hold, unless another value is so like it that it may match too. An entry that
  * shows no reason for being found could belong to any key, so then none is answered.
  */
 const answerByValues = (attribute: KeyAttribute, keys: Keys, entries: Entries, answers: Answers): void => {
-  const alike = new Map<string, Array<{ key: Value; identity: string; holders: Array<Entry>; isSure: boolean }>>()
-  for (const key of keys)
-    addTo(alike, outline(key), { key, identity: attribute.identity(key), holders: [], isSure: true })
-  for (const entry of entries) {
-    const selected = attribute.asSelected(entry)
-    let hasReason = false
-    for (const held of entry.attributes) {
-      if (!attribute.is(held)) continue
-      for (const value of held.values) {
-        for (const candidate of alike.get(outline(value)) ?? []) {
-          const { holders, identity, key } = candidate
-          hasReason = true
-          if (held.name.includes(";") || (value !== key && attribute.identity(value) !== identity))
-            candidate.isSure = false
-          else if (holders.at(-1) !== selected) holders.push(selected)
-        }
-      }
-    }
-    if (!hasReason) return
-  }
-  for (const candidates of alike.values()) {
-    for (const { holders, isSure, key } of candidates)
-      if (isSure && holders.length > 0) answers.set(valueKey(key), holders)
-  }
+  const candidates = keys.map((key): Candidate => ({ key, holders: undefined, isSure: true }))
+  const alike = new Map<string, Array<Candidate>>()
+  for (const candidate of candidates) addTo(alike, outline(candidate.key), candidate)
+  for (const entry of entries) if (!noteHolder(attribute, alike, entry)) return
+  for (const { holders, isSure, key } of candidates) if (isSure && holders) answers.set(valueKey(key), holders)
 }
 
 /**
@@ -95,6 +101,10 @@ const answerByGrid = (
 /** With fewer keys, the rows and columns are hardly fewer than the keys. */
 const fewestForGrid = 9
 
+/** Any other may be refused, here or by the server, and would take the rest of its filter along. */
+const isFit = (value: Value): boolean =>
+  valueFault(value) === undefined && value.length > 0 && !(typeof value === "string" && isGarbled(value))
+
 export const withKey = (key: Filter.Filter, filter: Filter.Filter | undefined): Filter.Filter =>
   filter === undefined ? key : Filter.and(key, filter)
 
@@ -110,8 +120,6 @@ export const joinByValue =
     Effect.gen(function* () {
       const answers: Answers = new Map()
       if (!mayJoin(options)) return answers
-      const isFit = (value: Value): boolean =>
-        value?.length > 0 && Either.isRight(resolveFilter(Filter.equal(name, value)))
       const fit = values.filter(isFit)
       if (fit.length === 0) return answers
       const known = options.typesOnly ? undefined : yield* unlessRefused(schema)

@@ -113,7 +113,7 @@ export const inFilters = <Key extends Value>(
   })
 
 export const answersFor = <Key extends Value>(keys: ReadonlyArray<Key>, join: Join<Key>): ReturnType<Join<Key>> => {
-  const unique = distinct(keys) as ReadonlyArray<Key>
+  const unique = keys.every((key) => typeof key === "string") ? [...new Set(keys)] : (distinct(keys) as Array<Key>)
   return unique.length < fewestToJoin ? Effect.succeed(new Map()) : join(unique)
 }
 
@@ -124,10 +124,13 @@ export const lookUpAll = <Key extends Value, E>(
 ): Effect.Effect<Array<Entries>, E | NoAnswer> =>
   Effect.gen(function* () {
     const answers = yield* answersFor(keys, join)
-    yield* Effect.forEach(
-      distinct(keys.filter((key) => !answers.has(valueKey(key)))),
-      (key) => Effect.map(one(key as Key), (entries) => answers.set(valueKey(key), entries)),
-      { concurrency: singlesInFlight, discard: true }
-    )
-    return keys.map((key) => answers.get(valueKey(key))!)
+    const inOrder = () => keys.map((key) => answers.get(valueKey(key))!)
+    const joined = inOrder()
+    const unanswered = distinct(keys.filter((_, at) => joined[at] === undefined)) as ReadonlyArray<Key>
+    if (unanswered.length === 0) return joined
+    yield* Effect.forEach(unanswered, (key) => Effect.map(one(key), (entries) => answers.set(valueKey(key), entries)), {
+      concurrency: singlesInFlight,
+      discard: true
+    })
+    return inOrder()
   })

@@ -59,9 +59,9 @@ export const keyAttribute = (
   // Servers differ on what a class, a supertype or an option selects, so what to take out again would be a guess.
   if (!isSelected && selected.some((one) => one.startsWith("@") || family.has(typeKey(one)))) return undefined
 
-  const lengths = new Set(names.map(({ length }) => length))
+  const known = new Map<string, boolean>()
   const is = ({ name }: Attribute): boolean =>
-    (lengths.has(name.length) || name.includes(";")) && names.includes(typeKey(name))
+    known.get(name) ?? known.set(name, names.includes(typeKey(name))).get(name)!
   return {
     attributes: isSelected ? selection : [...selected.filter((one) => one !== "1.1"), name],
     is,

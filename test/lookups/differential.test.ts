@@ -1,7 +1,8 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Option } from "effect"
+import { Effect, Option, Schedule } from "effect"
 import { Control, Dn, Entry, Filter, type FindManyOptions, type GetOptions } from "effect-ldap"
 import { anonymous, connect, sharedSlapd } from "../support/directory.js"
+import { freeEndpoints } from "../support/ports.js"
 import { defaultSeed } from "../support/slapd.js"
 import {
   chooser,
@@ -49,13 +50,16 @@ const oddOnes: Record<string, string> = {
   "cn=alias": `objectClass: alias\nobjectClass: extensibleObject\naliasedObjectName: uid=p1,${people}`
 }
 
+/** Nothing listens there. */
+const down = `127.0.0.1:${(await freeEndpoints()).port}`
+
 const slapd = sharedSlapd({
   ldif: [
     defaultSeed,
     ...range(60, person),
     `dn: ${odd}\nobjectClass: organizationalUnit\n\n`,
     ...Object.entries(oddOnes).map(([rdn, lines]) => `${ldifLine("dn", `${rdn},${odd}`)}${lines}\n\n`),
-    `dn: ou=away,ou=groups,${base}\nobjectClass: referral\nobjectClass: extensibleObject\nref: ldap://127.0.0.1:1/o=far\n\n`
+    `dn: ou=away,ou=groups,${base}\nobjectClass: referral\nobjectClass: extensibleObject\nref: ldap://${down}/o=far\n\n`
   ].join(""),
   databaseConfig: `access to attrs=title by * search
 access to dn.regex="^uid=p[0-9]*7," attrs=mail,sn by * search
@@ -190,6 +194,18 @@ it.scopedLive("finds, among many missing names, the entries that no filter on th
 
     const beside = ["away", ...range(20, (n) => `gone${n}`)].map((ou) => `ou=${ou},ou=groups,${base}`)
     expect((yield* expectSameGets(ldap, beside)).failures).toEqual(["Referral"])
+  })
+)
+
+it.scopedLive("is not failed by a referral, beside the entries, to a server that is down", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd, { followReferrals: { hosts: [down] }, retry: Schedule.stop })
+    expect(
+      (yield* expectSameGets(
+        ldap,
+        range(5, (n) => `cn=gone${n},ou=groups,${base}`)
+      )).failures
+    ).toEqual([])
   })
 )
 
