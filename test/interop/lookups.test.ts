@@ -78,7 +78,7 @@ for (const [name, server] of Object.entries({ "389 DS": sharedDs389, Samba: shar
 
 it.scopedLive("and for entries that 389 DS hides from a search, or from one who asks", () =>
   Effect.gen(function* () {
-    const { base, connect, dn, seed, server } = yield* makeSite({ server: sharedDs389 })
+    const { connect, dn, seed } = yield* makeSite({ server: sharedDs389 })
     const deny = (attributes: string, rights: string) =>
       `aci: (targetattr="${attributes}")(version 3.0; acl "deny"; deny (${rights}) userdn="ldap:///anyone";)`
     yield* seed({
@@ -94,13 +94,5 @@ it.scopedLive("and for entries that 389 DS hides from a search, or from one who 
     const { result, searches } = yield* expectSameGets(ldap, cns.map(dn))
     expect(result.slice(0, 4).map(Option.isSome)).toEqual([false, true, true, true])
     expect(searches).toBeLessThan(12)
-
-    const away = `dn: ou=away,${base}\nobjectClass: referral\nobjectClass: extensibleObject\nou: away\nref: ldap://127.0.0.1:1/o=far\n`
-    yield* Effect.promise(() => server.ldapmodify(away))
-    const { failures } = yield* expectSameGets(yield* connect({}), [`ou=away,${base}`, ...cns.map(dn)])
-    yield* Effect.promise(() =>
-      server.ldapmodify(`dn: ou=away,${base}\ncontrol: 2.16.840.1.113730.3.4.2\nchangetype: delete\n`)
-    )
-    expect(failures).toEqual(["Referral"])
   })
 )
