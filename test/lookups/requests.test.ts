@@ -1,13 +1,17 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Either, Fiber, Option, Redacted, Runtime } from "effect"
+import { Deferred, Effect, Either, Fiber, Option, Redacted } from "effect"
 import { Codec, type DecodeFailed, Entry, Model } from "effect-ldap"
 import { anonymous, connect, peopleLdif, scopedRelay, sharedSlapd, until } from "../support/directory.js"
+import { onEffect4 } from "../support/effectVersion.js"
 import { defaultSeed } from "../support/slapd.js"
+import { site } from "../sync/support.js"
 import { counted, expectSameFinds, expectSameGets, range } from "./sameAsSingle.js"
 
 const dnOf = (uid: string) => `uid=${uid},ou=people,dc=example,dc=com`
 const uids = (count: number) => range(count, (n) => `p${n}`)
 const login = (uid: string) => ({ bindDn: dnOf(uid), password: Redacted.make(`${uid}pw`) })
+
+const together = onEffect4 ? ({ concurrency: "unbounded" } as const) : { batching: true }
 
 const account = (n: number) =>
   `\ndn: uid=a${n},ou=groups,dc=example,dc=com\nobjectClass: account\nobjectClass: posixAccount\ncn: a\nuidNumber: ${n}\ngidNumber: 1\nhomeDirectory: /\n`
@@ -130,10 +134,12 @@ describe("a loader", () => {
       const ldap = yield* connect(slapd)
       yield* ldap.connection.schema
       const byUid = ldap.findLoader("uid")
-      const apart = Effect.flatMap(Effect.runtime(), (runtime) =>
-        Effect.promise(() => Promise.all(uids(40).map((uid) => Runtime.runPromise(runtime)(byUid(uid)))))
+      const apart = Effect.flatMap(Effect.tracer, (tracer) =>
+        Effect.promise(() =>
+          Promise.all(uids(40).map((uid) => Effect.runPromise(Effect.withTracer(byUid(uid), tracer))))
+        )
       )
-      for (const work of [apart, Effect.forEach(uids(40), byUid, { batching: true })]) {
+      for (const work of [apart, Effect.forEach(uids(40), byUid, together)]) {
         const { result, searches } = yield* counted(work)
         expect(result.map(([{ dn }]) => dn)).toEqual(uids(40).map(dnOf))
         expect(searches).toBe(1)
@@ -145,10 +151,12 @@ describe("a loader", () => {
     Effect.gen(function* () {
       const ldap = yield* connect(slapd)
       const load = ldap.getLoader({ attributes: ["userPassword"] })
-      const everyone = yield* Effect.makeLatch()
+      const everyone = yield* Deferred.make<void>()
       let ready = 0
-      const readable = Effect.suspend(() => (++ready === 3 ? everyone.open : everyone.await)).pipe(
-        Effect.zipRight(Effect.forEach(["alice", "bob", "p1"].map(dnOf), load, { batching: true })),
+      const readable = Effect.suspend(() =>
+        ++ready === 3 ? Effect.asVoid(Deferred.succeed(everyone, undefined)) : Deferred.await(everyone)
+      ).pipe(
+        Effect.zipRight(Effect.forEach(["alice", "bob", "p1"].map(dnOf), load, together)),
         Effect.map((all) => all.map(Option.exists((entry) => Entry.has(entry, "userPassword"))))
       )
       const as = (uid: string) => ldap.connection.runAs(login(uid), readable)
@@ -178,7 +186,8 @@ describe("a loader", () => {
       expect((yield* Effect.forEach(others, Fiber.join)).map(Option.isSome)).toEqual([true, true, true, true])
 
       const thrice = Effect.forEach(uids(3).map(dnOf), load, { concurrency: "unbounded" })
-      expect((yield* counted(Effect.withRequestCaching(Effect.zipRight(thrice, thrice), true))).searches).toBe(2)
+      const again = Effect.zipRight(thrice, thrice)
+      expect((yield* counted(onEffect4 ? again : Effect.withRequestCaching(again, true))).searches).toBe(2)
     })
   )
 })
@@ -200,7 +209,7 @@ it.scopedLive("a model looks up by field, gives only its own entries, and report
     const singly = yield* Effect.forEach(dns, (one) => accounts.get(one))
     expect(singly.map(Option.isSome)).toEqual([true, false, false, false, true, false, true])
     expect(yield* accounts.getMany(dns)).toEqual(singly)
-    expect(yield* Effect.forEach(dns, accounts.getLoader(), { batching: true })).toEqual(singly)
+    expect(yield* Effect.forEach(dns, accounts.getLoader(), together)).toEqual(singly)
 
     const ids = [3, 99, 1, 19, 3]
     expect((yield* Effect.flip(accounts.findMany("id", ids)))._tag).toBe("DecodeFailed")
@@ -209,7 +218,19 @@ it.scopedLive("a model looks up by field, gives only its own entries, and report
     expect(found).toEqual([[{ dn: dn(3), id: 3 }], [], [{ dn: dn(1), id: 1 }], [], [{ dn: dn(3), id: 3 }]])
     expect(invalid).toEqual([dn(19)])
     const byId = accounts.findLoader("id")
-    const loaded = yield* Effect.forEach(ids, (id) => Effect.either(byId(id)), { batching: true })
+    const loaded = yield* Effect.forEach(ids, (id) => Effect.either(byId(id)), together)
     expect(loaded.map(Either.getOrElse(({ _tag }) => _tag))).toEqual(found.with(3, "DecodeFailed" as never))
+  })
+)
+
+it.scopedLive("a plan reads the entries that change in bulk", () =>
+  Effect.gen(function* () {
+    const { at, lines, plan, seed } = yield* site(slapd)
+    const devices = (note: string) =>
+      uids(120).map((cn) => Entry.make(at(`cn=${cn}`), { objectClass: "device", cn, description: ["kept", note] }))
+    yield* seed(...devices("old"))
+    const { result, searches } = yield* counted(plan(devices("new")))
+    expect(lines(result).filter((line) => line.includes("delete description old"))).toHaveLength(120)
+    expect(searches).toBeLessThan(15)
   })
 )

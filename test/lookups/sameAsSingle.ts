@@ -1,6 +1,6 @@
 // Compares look-ups in bulk with the same look-ups made one by one.
 import { expect } from "@effect/vitest"
-import { Effect, Either, Option, Tracer } from "effect"
+import { Effect, Either, Option } from "effect"
 import { type Entry, Filter, type FindManyOptions, type GetOptions, type LdapExpressService } from "effect-ldap"
 
 const whole = ({ attributes, dn }: Entry.Entry) => ({ dn, attributes })
@@ -12,9 +12,13 @@ export const counted = <A, E>(work: Effect.Effect<A, E>) =>
   Effect.gen(function* () {
     const inner = yield* Effect.tracer
     let searches = 0
-    const tracer = Tracer.make({
-      span: (...args) => ((searches += Number(args[0] === "ldap.search")), inner.span(...args)),
-      context: (run) => run()
+    // The two Effects differ in what else a tracer has.
+    const tracer: typeof inner = Object.assign(Object.create(inner), {
+      span: (...args: Parameters<typeof inner.span>) => {
+        const span = inner.span(...args)
+        if (span.name === "ldap.search") searches++
+        return span
+      }
     })
     const result = yield* Effect.withTracer(work, tracer)
     return { result, searches }
@@ -40,7 +44,7 @@ const expectSame = <K, A>(
       outcomes.map((outcome, at) => [keys[at], Either.merge(outcome)])
     const singly = yield* each(one, 16)
     expect(named(yield* each(load, "unbounded")), `${label}, by a loader`).toEqual(named(singly))
-    const failures = singly.filter(Either.isLeft).map(({ left }) => left)
+    const failures = singly.filter(Either.isLeft).map(Either.merge)
     if (failures.length > 0) expect(failures, label).toContain((yield* Effect.flip(many(keys)))._tag)
     const good = keys.filter((_, at) => Either.isRight(singly[at]))
     const { result, searches } = yield* counted(many(good))
