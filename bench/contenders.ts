@@ -1,6 +1,8 @@
-import { build } from "esbuild"
+import { build, type BuildOptions, type Plugin } from "esbuild"
 import { readFile } from "node:fs/promises"
-import { join } from "node:path"
+import { createRequire } from "node:module"
+import { join, resolve } from "node:path"
+import { onEffect4 } from "../scripts/effect4/bundling.js"
 import { locateOpenLdap } from "../test/support/openldapInstall.js"
 import { run, runOrThrow, stdoutOf } from "../test/support/run.js"
 import type { Slapd } from "../test/support/slapd.js"
@@ -12,16 +14,37 @@ export type Contender = () => Promise<Measurement>
 const outdir = ".tmp/bench"
 
 /** As plain JavaScript, so that no loader adds to their time or memory, and against the built package. */
+const asPlainJavaScript: BuildOptions = {
+  outdir,
+  bundle: true,
+  packages: "external",
+  tsconfigRaw: {},
+  platform: "node",
+  format: "esm"
+}
+
+/** These import `effect`, which is Effect 3 here, so they are taken into the bundle and pointed at Effect 4. */
+const builtForEffect4: Plugin = {
+  name: "built-for-effect-4",
+  setup({ onResolve }) {
+    onResolve({ filter: /^effect-ldap$/ }, () => ({ path: resolve("dist/v4/index.js") }))
+    onResolve({ filter: /\/NodeFileSystem$/ }, () => ({
+      path: createRequire(import.meta.url).resolve("platform-node4/NodeFileSystem")
+    }))
+  }
+}
+
 export const buildClients = (): Promise<unknown> =>
-  build({
-    entryPoints: ["bench/clients/*.ts"],
-    outdir,
-    bundle: true,
-    packages: "external",
-    tsconfigRaw: {},
-    platform: "node",
-    format: "esm"
-  })
+  Promise.all([
+    build({ ...asPlainJavaScript, entryPoints: ["bench/clients/*.ts"] }),
+    build({
+      ...asPlainJavaScript,
+      entryPoints: { oursOn4: "bench/clients/ours.ts" },
+      plugins: [builtForEffect4, onEffect4(["bench"], "effect4")],
+      // Only the scan, the look-ups and the writes are run on Effect 4.
+      logOverride: { "import-is-undefined": "silent" }
+    })
+  ])
 
 export const client =
   (name: string, work: string, task: Partial<Task>): Contender =>

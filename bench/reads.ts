@@ -20,6 +20,7 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
     const task = { url, population, count, file }
     const clients = (work: string, concurrency = 1) => ({
       "effect-ldap": served(slapd, client("ours", work, { ...task, concurrency })),
+      "effect-ldap/v4": served(slapd, client("oursOn4", work, { ...task, concurrency })),
       ldapts: served(slapd, client("ldapts", work, { ...task, concurrency })),
       ldapjs: served(slapd, client("ldapjs", work, { ...task, concurrency }))
     })
@@ -58,7 +59,11 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
 
     const warmly = (title: string, work: string, concurrency = 1): Promise<void> => {
       const warm = { ...task, concurrency, warm: true }
-      const contenders = { "effect-ldap": client("ours", work, warm), ldapts: client("ldapts", work, warm) }
+      const contenders = {
+        "effect-ldap": client("ours", work, warm),
+        "effect-ldap/v4": client("oursOn4", work, warm),
+        ldapts: client("ldapts", work, warm)
+      }
       return compare({ title: `${title}, warm`, rounds, contenders })
     }
     await warmly("The scan", "scan")

@@ -35,6 +35,7 @@ const writing = async ({ dir, rounds, sized }: Setting, roundTrip: number): Prom
       rounds: roundTrip > 0 ? 1 : rounds,
       contenders: {
         "effect-ldap": fresh((url) => client("ours", work, { url, count })),
+        "effect-ldap/v4": fresh((url) => client("oursOn4", work, { url, count })),
         "ldapts, awaited": fresh((url) => client("ldapts", work, { url, count })),
         "ldapts, 32 in flight": fresh((url) => client("ldapts", work, { url, count, concurrency: 32 })),
         [toolName]: fresh((url) => tool(toolName, { url, file }, ["-f", file], countWrites))
@@ -46,6 +47,7 @@ const writing = async ({ dir, rounds, sized }: Setting, roundTrip: number): Prom
       const task = { url, count, warm: true }
       const contenders = {
         "effect-ldap": client("ours", work, task),
+        "effect-ldap/v4": client("oursOn4", work, task),
         "ldapts, awaited": client("ldapts", work, task),
         "ldapts, 32 in flight": client("ldapts", work, { ...task, concurrency: 32 })
       }

@@ -1,5 +1,8 @@
-// Uses the package as a newcomer would: installs it outside the checkout, from a tarball and from git (HEAD), then
-// type-checks the README's first example there and runs it against a real server.
+// Uses the package as a newcomer would: installs it outside the checkout, with npm and pnpm, from a tarball and from git
+// (HEAD), beside Effect 3 and beside Effect 4. There it type-checks, runs and bundles the README's first example.
+//
+// An install from git builds the package, so only two of those four are tried, unless --all is given.
+import { build } from "esbuild"
 import { deepStrictEqual, match } from "node:assert"
 import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises"
 import { tmpdir } from "node:os"
@@ -7,24 +10,24 @@ import { join, resolve } from "node:path"
 import { pathToFileURL } from "node:url"
 import { envFor } from "../test/support/examples.js"
 import { codeBlocks } from "../test/support/markdown.js"
-import { runOrThrow } from "../test/support/run.js"
+import { run, runOrThrow } from "../test/support/run.js"
 import { defaultSeed, startSlapd } from "../test/support/slapd.js"
+import { checkCommand } from "./check-command.js"
+import * as programs from "./package/programs.js"
 
 const readme = await readFile("README.md", "utf8")
-const peers = /^npm install effect-ldap (.*)$/m.exec(readme)![1].split(" ")
 const { devDependencies } = JSON.parse(await readFile("package.json", "utf8"))
-const tools = ["typescript", "@types/node"].map((name) => `${name}@${devDependencies[name]}`)
 const jensen = "uid=ann,ou=people,dc=example,dc=com"
 
-// Its export has an inferred type, which a library's own declarations must be able to name.
-const secondEntryPoint = `import { Effect } from "effect"
-import { LdapExpress } from "effect-ldap"
-import { TestDirectory } from "effect-ldap/testing"
+interface Setup {
+  readonly peers: ReadonlyArray<string>
+  readonly entryPoint: string
+}
 
-export const found = Effect.flatMap(LdapExpress, (ldap) => ldap.search())
-const directory = TestDirectory.layer({ ldif: "dn: dc=example\\nobjectClass: domain\\n" })
-console.log((await Effect.runPromise(Effect.provide(found, directory)))[0].dn)
-`
+const [on3, on4]: Array<Setup> = Array.from(
+  readme.matchAll(/^npm install effect-ldap (.*?) +# import from "(.*)"$/gm),
+  ([, peers, entryPoint]) => ({ peers: peers.split(" "), entryPoint })
+)
 
 const compilerOptions = {
   module: "NodeNext",
@@ -35,24 +38,69 @@ const compilerOptions = {
   types: ["node"]
 }
 
-const tryOut = async (cwd: string, source: string): Promise<void> => {
+const install = async (cwd: string, manager: string, packages: ReadonlyArray<string>): Promise<void> => {
   await mkdir(cwd)
-  await writeFile(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module" }))
-  await writeFile(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions }))
-  await writeFile(join(cwd, "main.ts"), codeBlocks(readme)[0])
-  await writeFile(join(cwd, "embedded.ts"), secondEntryPoint)
-  await runOrThrow("npm", ["install", source, ...peers, ...tools], { cwd })
-  await runOrThrow("npx", ["tsc"], { cwd })
-  deepStrictEqual(await runOrThrow("node", ["embedded.js"], { cwd }), "dc=example\n")
+  // pnpm builds a package from git only if it is allowed to.
+  const pnpm = { onlyBuiltDependencies: ["effect-ldap"] }
+  await writeFile(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module", pnpm }))
+  await runOrThrow(manager, ["add", ...packages], { cwd })
+}
+
+const bundle = (cwd: string, name: string): Promise<unknown> =>
+  build({ absWorkingDir: cwd, entryPoints: [name], outdir: "bundled", bundle: true, platform: "node", format: "esm" })
+
+const runsTheExample = async (cwd: string, program: string): Promise<void> => {
   const slapd = await startSlapd({
     ldif: `${defaultSeed}dn: ${jensen}\nobjectClass: inetOrgPerson\ncn: Ann Jensen\nsn: Jensen\n`
   })
   try {
-    match(await runOrThrow("node", ["main.js"], { cwd, env: envFor(slapd) }), /1 updated, 0 failed/)
+    match(await runOrThrow("node", [program], { cwd, env: envFor(slapd) }), /1 updated, 0 failed/)
     deepStrictEqual(await slapd.dns("(title=Engineer)"), [jensen])
   } finally {
     await slapd.stop()
   }
+}
+
+const tryOut = async (cwd: string, manager: string, source: string, setup: Setup): Promise<void> => {
+  const { entryPoint, peers } = setup
+  await install(cwd, manager, [source, ...peers, `@types/node@${devDependencies["@types/node"]}`])
+  const installed = await readdir(join(cwd, "node_modules"), { recursive: true })
+  if (setup === on4)
+    deepStrictEqual(
+      installed.filter((path) => /(^|\/)@effect\b/.test(path)),
+      []
+    )
+
+  const files = {
+    "tsconfig.json": JSON.stringify({ compilerOptions }),
+    "main.ts": codeBlocks(readme)[0].replace('"effect-ldap"', `"${entryPoint}"`),
+    "embedded.ts": programs.embedded(entryPoint),
+    "types.ts": programs.typeErrors(entryPoint),
+    "required.cjs": programs.commonJs(entryPoint)
+  }
+  for (const [name, text] of Object.entries(files)) await writeFile(join(cwd, name), text)
+  await runOrThrow("node", [resolve("node_modules/typescript/bin/tsc")], { cwd })
+  await runsTheExample(cwd, "main.js")
+  await bundle(cwd, "main.ts")
+  await runsTheExample(cwd, "bundled/main.js")
+  for (const program of ["embedded.js", ...(process.features.require_module ? ["required.cjs"] : [])]) {
+    deepStrictEqual(await runOrThrow("node", [program], { cwd }), "dc=example\n")
+  }
+  await checkCommand(cwd, entryPoint)
+
+  const wrong = (setup === on3 ? on4 : on3).entryPoint
+  for (const name of [wrong, `${wrong}/testing`]) {
+    const { stderr } = await run("node", ["--input-type=module", "-e", `import "${name}"`], { cwd })
+    match(stderr, new RegExp(`imported from .*import-from-${entryPoint.replace("/", "-")}\\.js`))
+  }
+}
+
+/** @effect/platform is needed only for files and URLs. */
+const tryWithoutPlatform = async (cwd: string, tarball: string): Promise<void> => {
+  await install(cwd, "npm", [tarball, "effect@3"])
+  await writeFile(join(cwd, "embedded.ts"), programs.embedded(on3.entryPoint))
+  await bundle(cwd, "embedded.ts")
+  deepStrictEqual(await runOrThrow("node", ["bundled/embedded.js"], { cwd }), "dc=example\n")
 }
 
 const scratch = await mkdtemp(join(tmpdir(), "effect-ldap-package-"))
@@ -62,10 +110,21 @@ try {
   await runOrThrow("npx", ["publint", "--strict", tarball])
   await runOrThrow("npx", ["attw", "--profile", "esm-only", tarball])
   console.log("publint and attw are clean.")
-  await tryOut(join(scratch, "from-tarball"), tarball)
-  console.log("It works from a tarball.")
-  await tryOut(join(scratch, "from-git"), `git+${pathToFileURL(resolve("."))}`)
-  console.log("It works from git.")
+
+  await runOrThrow("npm", ["install", "--prefix", join(scratch, "tools"), "--no-save", "pnpm@10"])
+  const managers = { npm: "npm", pnpm: join(scratch, "tools/node_modules/.bin/pnpm") }
+  const sources = { "a tarball": tarball, git: `git+${pathToFileURL(resolve("."))}` }
+  await tryWithoutPlatform(join(scratch, "bare"), tarball)
+  let count = 0
+  for (const [from, source] of Object.entries(sources)) {
+    for (const [name, manager] of Object.entries(managers)) {
+      for (const setup of [on3, on4]) {
+        if (from === "git" && (name === "npm") !== (setup === on3) && !process.argv.includes("--all")) continue
+        await tryOut(join(scratch, `project-${++count}`), manager, source, setup)
+        console.log(`It works from ${from}, with ${name}, beside ${setup.peers[0]}.`)
+      }
+    }
+  }
 } finally {
   await rm(scratch, { recursive: true })
 }

@@ -29,7 +29,7 @@ export const forEffect4 = (specifier: string, importer: string): string | undefi
   if (subpath !== undefined) return join(root, "src", subpath, "index.ts")
   const [folder] = relative(root, importer).split(sep)
   const [, name] = /^effect\/(.+)/.exec(specifier) ?? []
-  const usesOldNames = ["src", "test", "scripts", ".tmp"].includes(folder)
+  const usesOldNames = ["src", "test", "scripts", "bench", ".tmp"].includes(folder)
   if (!usesOldNames) return name || specifier === "effect" ? specifier.replace("effect", "effect4") : undefined
   if (name) return ifExists(join(root, "src/compat/v4", `${name}.ts`)) ?? `effect4/${name}`
   if (specifier in standInsForTests) return join(root, "test/support/v4", `${standInsForTests[specifier]}.ts`)

@@ -158,14 +158,18 @@ const isOptions = (value: unknown): value is Record<string, unknown> => value?.c
 const outcome = (call: () => any) =>
   Effect.suspend((): Effect.Effect<unknown, Error> => {
     const result = call()
-    return Effect.isEffect(result) ? (result as never) : Stream.runDrain(result)
+    if (Stream.StreamTypeId in result && !Effect.isEffect(result)) return Stream.runDrain(result)
+    // An Effect or an Either.
+    return Effect.flatten(Effect.succeed(result))
   }).pipe(
     Effect.exit,
     Effect.map(
       Exit.match({
         onSuccess: () => "ok",
         onFailure: (cause) =>
-          Cause.isFailType(cause) ? cause.error.message : `defect: ${Cause.pretty(cause).slice(0, 300)}`
+          Cause.isFailType(cause)
+            ? (Cause.squash(cause) as Error).message
+            : `defect: ${Cause.pretty(cause).slice(0, 300)}`
       })
     )
   )

@@ -78,7 +78,7 @@ it.scopedLive("stops reading while the consumer is behind, for longer than the t
     const { connection } = yield* connect(large, { url: relay.url, timeout: 2000 })
     const gate = yield* Deferred.make<void>()
     const counted = yield* connection.watch({ base, retry: Schedule.stop }).pipe(
-      Stream.tap(({ _tag }) => (_tag === "Add" ? gate : Effect.void)),
+      Stream.tap(({ _tag }) => (_tag === "Add" ? Deferred.await(gate) : Effect.void)),
       Stream.takeUntil(({ _tag }) => _tag === "CaughtUp"),
       Stream.runCount,
       Effect.fork

@@ -1,5 +1,6 @@
 // What `import … from "effect"` gives a test on Effect 4: its modules under Effect 3's names. The source's own aliases
 // are in src/compat/v4, and these are the ones that only tests need.
+import * as Cause4 from "effect/Cause"
 import * as Deferred4 from "effect/Deferred"
 import * as Effect4 from "effect/Effect"
 import * as Either from "effect/Either"
@@ -18,7 +19,6 @@ import { CurrentLoggers, MinimumLogLevel } from "effect4/References"
 import * as Request4 from "effect4/Request"
 import * as RequestResolver4 from "effect4/RequestResolver"
 
-export * as Cause from "effect/Cause"
 export * as Clock from "effect/Clock"
 export * as Config from "effect/Config"
 export * as Context from "effect/Context"
@@ -92,7 +92,8 @@ export const Effect = {
   fork: yieldable(Effect4.fork, Fiber4.join),
   forkScoped: yieldable(Effect4.forkScoped, Fiber4.join),
   forkDaemon: Effect4.forkDetach,
-  locallyScoped: (reference: any, value: unknown) => Effect4.updateServiceScoped(reference, () => value),
+  locallyScoped: (reference: any, values: Iterable<unknown>) =>
+    Effect4.updateServiceScoped(reference, () => new Set(values)),
   once: (self: any) => Effect4.cached(Effect4.asVoid(self)),
   repeatN: dual((self, times) => Effect4.repeat(self, { times })),
   runtime: Effect4.context,
@@ -101,6 +102,11 @@ export const Effect = {
   withRandom: dual((self, seed) => Random4.withSeed(self, seed)),
   withSpan,
   zipLeft: Effect4.tap
+}
+
+export const Cause = {
+  ...Cause4,
+  isFailType: ({ reasons }: Cause4.Cause<unknown>) => reasons.length === 1 && Cause4.isFailReason(reasons[0])
 }
 
 export const Chunk = {
