@@ -128,7 +128,9 @@ it.scopedLive("sees a write to an entry that left the base and came back while t
     yield* connection.watch({ base, compareInterval: "1 hour" }).pipe(
       Stream.runForEach((event) => {
         mirror.apply(event)
-        return event._tag === "CaughtUp" ? Effect.zipRight(Deferred.succeed(busy, undefined), free) : Effect.void
+        return event._tag === "CaughtUp"
+          ? Effect.zipRight(Deferred.succeed(busy, undefined), Deferred.await(free))
+          : Effect.void
       }),
       Effect.forkScoped
     )
