@@ -34,6 +34,19 @@ interface Field {
   readonly places: Array<number>
   readonly constants: ReadonlyArray<Value>
   readonly separator: string | undefined
+  lastCell?: string | undefined
+  last?: Attribute | undefined
+}
+
+const attributeOf = (field: Field, cells: ReadonlyArray<string>): Attribute | undefined => {
+  const { constants, name, places, separator } = field
+  let values = constants
+  for (const at of places) {
+    if (cells[at] === "") continue
+    const read = valuesIn(cells[at], separator)
+    values = values.length === 0 && separator === undefined ? read : distinct([...values, ...read])
+  }
+  return values.length > 0 ? { name, values } : undefined
 }
 
 export class Columns {
@@ -120,14 +133,12 @@ export class Columns {
     if (badDn) return `its DN is malformed (${badDn.reason} at position ${badDn.position})`
 
     const attributes: Array<Attribute> = []
-    for (const { constants, name, places, separator } of this.fields) {
-      let values = constants
-      for (const at of places) {
-        if (cells[at] === "") continue
-        const read = valuesIn(cells[at], separator)
-        values = values.length === 0 && separator === undefined ? read : distinct([...values, ...read])
-      }
-      if (values.length > 0) attributes.push({ name, values })
+    for (const field of this.fields) {
+      // Classes, titles and places mostly repeat the row above, and a list is slow to read.
+      const cell = field.places.length === 1 ? cells[field.places[0]] : undefined
+      if (cell === undefined || cell !== field.lastCell) field.last = attributeOf(field, cells)
+      field.lastCell = cell
+      if (field.last) attributes.push(field.last)
     }
     return new EntryValue(dn, attributes, "file")
   }

@@ -1,5 +1,6 @@
 import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Stream from "effect/Stream"
@@ -66,12 +67,12 @@ const entriesOf = (bytes: Stream.Stream<Uint8Array, unknown, unknown>, settings:
       for (const item of items) {
         if (!(item instanceof InvalidCsv)) run.push(item)
         else {
-          if (run.length > 0) yield Stream.fromIterable(run)
+          if (run.length > 0) yield Stream.fromChunk(Chunk.unsafeFromArray(run))
           run = []
           yield Stream.suspend(() => reject(item))
         }
       }
-      if (run.length > 0) yield Stream.fromIterable(run)
+      if (run.length > 0) yield Stream.fromChunk(Chunk.unsafeFromArray(run))
     }
   }
   function* onChunk(chunks: Iterable<Uint8Array>): Generator<Entries> {

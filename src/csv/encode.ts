@@ -18,7 +18,7 @@ type Entries<E = never, R = never> = Iterable<Entry> | Stream.Stream<Entry, E, R
 
 const checked = validating<InvalidConfig>()
 
-const pieceSize = 32 * 1024
+const pieceSize = 16 * 1024
 
 const listed = (entries: unknown): Iterable<Entry> =>
   typeof entries === "object" && entries !== null && Symbol.iterator in entries

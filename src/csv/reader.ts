@@ -13,10 +13,12 @@ import { notAscii, RowEncoding } from "./text.js"
 /** An error with no `row` is the last item. */
 export type Item = Entry | InvalidCsv
 
-const sliceSize = 32 * 1024
+const sliceSize = 64 * 1024
 const byteOrderMark = "\xef\xbb\xbf"
 
 const unusual = /[\0\x80-\xff]/
+
+const isGraphic = (code: number): boolean => code > 0x20 && code < 0x7f
 
 const strayQuote = 'text follows a closing quote; write a quote within a quoted cell as ""'
 
@@ -151,6 +153,7 @@ export class Reader {
     }
     for (let at = 0; at < cells.length; at++) {
       const cell = cells[at]
+      if (cell === "" || (isGraphic(cell.charCodeAt(0)) && isGraphic(cell.charCodeAt(cell.length - 1)))) continue
       const trimmed = cell.trim()
       if (trimmed.length === cell.length || (trimmed !== "" && text.includes(quoted(cell)))) continue
       if (trimmed !== "" && this.columns?.isSecret[at]) {

@@ -18,25 +18,34 @@ export class Spool {
   private inMemory = 0
   private file: Promise<FileHandle> | undefined
   private readonly sizes: Array<number> = []
+  private buffer = Buffer.alloc(0)
 
   async add(piece: string): Promise<void> {
     this.inMemory += piece.length
     if (this.inMemory <= mostInMemory) return void this.first.push(piece)
-    this.sizes.push(Buffer.byteLength(piece))
-    await (await (this.file ??= openNameless())).writeFile(piece)
+    const size = Buffer.byteLength(piece)
+    this.sizes.push(size)
+    const bytes = this.roomFor(size)
+    bytes.write(piece)
+    await (await (this.file ??= openNameless())).writeFile(bytes)
   }
 
   async *pieces(): AsyncGenerator<string> {
     yield* this.first
     let position = 0
-    let buffer = Buffer.alloc(0)
     for (const size of this.sizes) {
-      if (buffer.length < size) buffer = Buffer.allocUnsafe(2 * size)
+      const buffer = this.roomFor(size)
       const { bytesRead } = await (await this.file!).read(buffer, 0, size, position)
       if (bytesRead < size) throw new Error("it was cut short")
       position += size
       yield buffer.toString("utf8", 0, size)
     }
+  }
+
+  /** One buffer serves every piece, since new ones would pile up between collections. */
+  private roomFor(size: number): Buffer {
+    if (this.buffer.length < size) this.buffer = Buffer.allocUnsafe(2 * size)
+    return this.buffer.subarray(0, size)
   }
 
   async close(): Promise<void> {
