@@ -13,7 +13,7 @@ import { notAscii, RowEncoding } from "./text.js"
 /** An error with no `row` is the last item. */
 export type Item = Entry | InvalidCsv
 
-const sliceSize = 64 * 1024
+const sliceSize = 16 * 1024
 const byteOrderMark = "\xef\xbb\xbf"
 
 const unusual = /[\0\x80-\xff]/
