@@ -4,8 +4,9 @@ import { join } from "node:path"
 import { root } from "./modules.js"
 
 it("loads neither effect/Schema nor fast-check, which would slow every script's start", () => {
-  const folder = join(root, "src/schema")
+  const folder = join(root, "src")
+  const sources = readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((name) => name.endsWith(".ts"))
   const loadsSchema = (name: string) =>
     /^import (?!type ).*"effect\/(?:Schema|FastCheck|Arbitrary)"/m.test(readFileSync(join(folder, name), "utf8"))
-  expect(readdirSync(folder).filter(loadsSchema)).toEqual([])
+  expect(sources.filter(loadsSchema)).toEqual([])
 })

@@ -41,7 +41,8 @@ export const bind = (caller: Caller, { dn, version, password }: BindRequest): Bo
   const { isAccepted, error } = tryPassword(directory, user, () =>
     isPasswordAmong(valuesOf(user, "userpassword"), password)
   )
-  const controls = policyControls(caller, error)
+  // With nothing to say it sends no control, so a wrong password looks as an unknown user does.
+  const controls = error ? policyControls(caller, error) : []
   if (!isAccepted) throw new Refusal("InvalidCredentials", "", "", controls)
   return { identity: user.name, mustChange: error === "ChangeAfterReset", controls }
 }

@@ -75,8 +75,8 @@ const policyErrors = [
 export type PolicyError = (typeof policyErrors)[number]
 
 /** The control that gives the policy's reason, if the request asked for it. */
-export const policyControls = ({ controls }: Pick<Caller, "controls">, error?: PolicyError): Array<Control> => {
+export const policyControls = ({ controls }: Pick<Caller, "controls">, error: PolicyError): Array<Control> => {
   if (!controls.some(({ oid }) => oid === Oid.passwordPolicy)) return []
-  const value = encodeSequence((writer) => error && writer.writeInt(policyErrors.indexOf(error), 0x81))
+  const value = encodeSequence((writer) => writer.writeInt(policyErrors.indexOf(error), 0x81))
   return [new ControlValue(Oid.passwordPolicy, false, value)]
 }

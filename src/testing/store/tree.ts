@@ -28,8 +28,8 @@ export const isWithin = (key: string, base: string): boolean =>
 export class Tree {
   private readonly entries = new Map<string, Stored>()
   private readonly childCounts = new Map<string | undefined, number>()
-  /** The groups that list each key as a `member`. It is made when first needed, and dropped when a group changes. */
-  private memberships: Map<string, Array<Name>> | undefined
+  /** The groups that list each key as a `member`, by their own keys. It is made when first needed. */
+  private memberships: Map<string, Map<string, Name>> | undefined
 
   /** Entries can stand only at or below the `suffixes`. */
   constructor(readonly suffixes: ReadonlyArray<Name>) {}
@@ -48,13 +48,9 @@ export class Tree {
   groupsOf(key: string): ReadonlyArray<Name> {
     if (this.memberships === undefined) {
       this.memberships = new Map()
-      for (const { attributes, name } of this.entries.values()) {
-        for (const member of attributes.get("member")?.values.keys() ?? []) {
-          if (!this.memberships.get(member)?.push(name)) this.memberships.set(member, [name])
-        }
-      }
+      for (const entry of this.entries.values()) this.indexMembers(undefined, entry)
     }
-    return this.memberships.get(key) ?? []
+    return [...(this.memberships.get(key)?.values() ?? [])]
   }
 
   suffixOf(key: string): Name | undefined {
@@ -86,17 +82,24 @@ export class Tree {
 
   put(entry: Stored): void {
     if (!this.entries.has(entry.name.key)) this.countChild(entry.name.key, 1)
-    if (entry.attributes.has("member") || this.isGroup(entry.name.key)) this.memberships = undefined
+    this.indexMembers(this.entries.get(entry.name.key), entry)
     this.entries.set(entry.name.key, entry)
   }
 
   remove(key: string): void {
-    if (this.isGroup(key)) this.memberships = undefined
+    this.indexMembers(this.entries.get(key), undefined)
     if (this.entries.delete(key)) this.countChild(key, -1)
   }
 
-  private isGroup(key: string): boolean {
-    return this.entries.get(key)?.attributes.has("member") ?? false
+  private indexMembers(before: Stored | undefined, after: Stored | undefined): void {
+    const { memberships } = this
+    if (memberships === undefined) return
+    const membersOf = (group: Stored | undefined): Iterable<string> =>
+      group?.attributes.get("member")?.values.keys() ?? []
+    for (const member of membersOf(before)) memberships.get(member)!.delete(before!.name.key)
+    for (const member of membersOf(after)) {
+      memberships.set(member, (memberships.get(member) ?? new Map<string, Name>()).set(after!.name.key, after!.name))
+    }
   }
 
   private countChild(key: string, step: number): void {
