@@ -144,7 +144,9 @@ it.scopedLive("no argument causes a defect", () =>
             ...sound.map((_, n) => [...sound.slice(0, n + 1), value]),
             [[newcomer()], value]
           ]) {
-            const made = call(...args)
+            const given = call(...args)
+            // A loader is a function of its key.
+            const made = typeof given === "function" && !Effect.isEffect(given) ? given(value) : given
             const exit = yield* Effect.exit(
               Effect.scoped(Effect.isEffect(made) ? made : Stream.runDrain(made)) as Effect.Effect<unknown, unknown>
             )
