@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs the suite on Node 24 with ldapts 9, in a clone of HEAD. The lock file holds ldapts 8, the last for Node 20.
+# Tests the newest of everything, in a clone of HEAD: the suite on Effect 4, Node 24 and ldapts 9, and the client's
+# tests on Effect 3 there. The lock file holds ldapts 8, the last for Node 20.
 set -euo pipefail
 
 scratch=$(mktemp -d)
@@ -14,5 +15,5 @@ npm install --no-save --ignore-scripts ldapts@9
 export PATH="$scratch/node/node_modules/.bin:$PATH"
 versions=$(node -p 'process.version + " " + JSON.parse(fs.readFileSync("node_modules/ldapts/package.json")).version')
 [[ $versions == v24.*" 9."* ]] || { echo "Expected Node 24 and ldapts 9, found $versions." >&2; exit 1; }
-npm run build
-npm test
+npm run test:v4
+npm test -- test/client test/contract
