@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { existsSync, readdirSync, readFileSync } from "node:fs"
 import { basename, dirname, join } from "node:path"
 import { compile } from "../support/compile.js"
-import { codeBlocks, isForEffect4 } from "../support/markdown.js"
+import { codeBlocks, fileOf, isForEffect4, namedBlocks } from "../support/markdown.js"
 
 const filesIn = (folder: string, ending: string) =>
   readdirSync(folder, { recursive: true, encoding: "utf8" })
@@ -17,7 +17,7 @@ it("compiles every code block, example and type test", async () => {
   const blocks = pages.flatMap((page) =>
     codeBlocks(read(page))
       .filter((code) => !isForEffect4(code))
-      .map((code, index) => [`${basename(page, ".md")}-${index + 1}.ts`, `${code}\nexport {}\n`])
+      .map((code, index) => [fileOf(code) ?? `${basename(page, ".md")}-${index + 1}.ts`, `${code}\nexport {}\n`])
   )
   expect(blocks.length).toBeGreaterThan(pages.length)
   const files = [...examples.filter((path) => !isForEffect4(read(path))), ...filesIn("test/types", ".types.ts")]
@@ -31,8 +31,11 @@ it("links only to files that exist, and from the README to every page", () => {
   expect(linksOf("README.md")).toEqual(expect.arrayContaining(pages.slice(1)))
 })
 
-it("has a test that runs each example", () => {
+it("has a test that runs each example and each recipe", () => {
   const tests = filesIn("test", ".test.ts").map(read).join()
   const isRun = (path: string) => new RegExp(`(run|start)Example\\(\\s*"${basename(path, ".ts")}"`).test(tests)
   expect(examples.filter((path) => !isRun(path))).toEqual([])
+  const recipes = Object.keys(namedBlocks(read("docs/recipes.md")))
+  expect(recipes).toHaveLength(codeBlocks(read("docs/recipes.md")).length)
+  expect(recipes.filter((name) => !tests.includes(`recipe("${name}")`))).toEqual([])
 })

@@ -1,16 +1,13 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process"
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
+import { dirname } from "node:path"
 import { fileURLToPath } from "node:url"
 import { nodeOptions } from "./effectVersion.js"
+import { namedBlocks } from "./markdown.js"
 import { type Output, run } from "./run.js"
 import type { ServerDetails } from "./witnesses.js"
 
 const root = fileURLToPath(new URL("../..", import.meta.url))
-
-const commandLine = (name: string, args: ReadonlyArray<string>) => [
-  ...nodeOptions,
-  `${root}examples/${name}.ts`,
-  ...args
-]
 
 /** The variables that point `Ldap.layerEnv` at a server, as its administrator. */
 export const envFor = (server: ServerDetails): Record<string, string> => ({
@@ -29,21 +26,42 @@ export const environment = (env: Record<string, string | undefined>) => ({
   ...env
 })
 
-/** Runs examples/NAME.ts to its end. */
-export const runExample = (
-  name: string,
+/** Runs a TypeScript program to its end. */
+export const runProgram = (
+  path: string,
   args: ReadonlyArray<string> = [],
-  env: Record<string, string> = {}
-): Promise<Output> => run(process.execPath, commandLine(name, args), { env: environment(env) })
+  env: Record<string, string> = {},
+  cwd?: string
+): Promise<Output> => run(process.execPath, [...nodeOptions, path, ...args], { cwd, env: environment(env) })
 
-/** Starts an example that runs until it is told to stop, and collects what it prints. */
-export const startExample = (
-  name: string,
+export interface Started {
+  readonly child: ChildProcessWithoutNullStreams
+  readonly output: () => string
+  readonly exited: Promise<number | null>
+}
+
+/** Starts a TypeScript program that runs until it is told to stop, and collects what it prints. */
+export const startProgram = (
+  path: string,
   args: ReadonlyArray<string> = [],
   env: Record<string, string> = {}
-): { child: ChildProcessWithoutNullStreams; output: () => string; exited: Promise<number | null> } => {
-  const child = spawn(process.execPath, commandLine(name, args), { env: environment(env) })
+): Started => {
+  const child = spawn(process.execPath, [...nodeOptions, path, ...args], { env: environment(env) })
   let output = ""
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk))
   return { child, output: () => output, exited: new Promise((resolve) => child.once("close", resolve)) }
+}
+
+export const runExample = (name: string, args?: ReadonlyArray<string>, env?: Record<string, string>): Promise<Output> =>
+  runProgram(`${root}examples/${name}.ts`, args, env)
+
+export const startExample = (name: string, args?: ReadonlyArray<string>, env?: Record<string, string>): Started =>
+  startProgram(`${root}examples/${name}.ts`, args, env)
+
+/** Saves a program of docs/recipes.md inside the project, so that its packages resolve, and gives its path. */
+export const recipe = (name: string): string => {
+  const path = `${root}.tmp/recipes/${name}`
+  mkdirSync(dirname(path), { recursive: true })
+  writeFileSync(path, namedBlocks(readFileSync(`${root}docs/recipes.md`, "utf8"))[name])
+  return path
 }

@@ -1,5 +1,26 @@
-/** The TypeScript code blocks of a page. */
-export const codeBlocks = (markdown: string): Array<string> =>
-  [...markdown.matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code]) => code)
+/** The fenced blocks of a page, in order. */
+export const fencedBlocks = (markdown: string): Array<{ language: string; text: string }> =>
+  [...markdown.matchAll(/^```(\w+)\n(.*?)^```$/gms)].map(([, language, text]) => ({ language, text }))
+
+/** The texts of those in one language. */
+export const codeBlocks = (markdown: string, wanted = "ts"): Array<string> =>
+  fencedBlocks(markdown).flatMap(({ language, text }) => (language === wanted ? [text] : []))
 
 export const isForEffect4 = (code: string): boolean => code.includes('from "effect-ldap/v4')
+
+/** The file that a block names in a comment on its first line. */
+export const fileOf = (code: string): string | undefined => /^\/\/ ([\w.-]+\.[cm]?[jt]s)\n/.exec(code)?.[1]
+
+/** The blocks that name their file, by that name. */
+export const namedBlocks = (markdown: string): Record<string, string> =>
+  Object.fromEntries(fencedBlocks(markdown).flatMap(({ text }) => (fileOf(text) ? [[fileOf(text), text]] : [])))
+
+/** Matches the text that a page quotes, in which `…` stands for anything. */
+export const patternOf = (quoted: string): RegExp =>
+  new RegExp(
+    `^${quoted
+      .trim()
+      .replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")
+      .replace(/\n?…\n?/g, ".*")}$`,
+    "s"
+  )

@@ -6,6 +6,8 @@ import { randomBytes } from "node:crypto"
 import { renameSync } from "node:fs"
 import { join } from "node:path"
 import { scopedRelay, until } from "../../support/directory.js"
+import { onEffect4 } from "../../support/effectVersion.js"
+import { recipe, runProgram } from "../../support/examples.js"
 import { kinit, type Realm, useKrb5Config, writeKrb5Config } from "../../support/kerberos.js"
 import { stdoutOf } from "../../support/run.js"
 import { type OwnSamba, startSamba } from "../../support/samba.js"
@@ -162,3 +164,9 @@ it.scopedLive("binds over TLS once the server allows that, and does not fall bac
     expect((yield* ldap.authenticate("Administrator", samba.password)).dn).toBe(samba.bindDn)
   })
 )
+
+it.skipIf(onEffect4)("runs the recipe with a keytab", async () => {
+  const env = { LDAP_URL: samba.url, LDAP_BASE: samba.base, KEYTAB: keytab }
+  const groups = stdoutOf("keytab.ts", await runProgram(recipe("keytab.ts"), ["Administrator"], env))
+  expect(groups.split("\n")).toEqual(expect.arrayContaining([dn("Domain Admins"), dn("Domain Users")]))
+})
