@@ -8,9 +8,9 @@ import * as Filter from "../model/Filter.js"
 import { onlyAfter } from "../model/prerequisites.js"
 import type { Value } from "../model/value.js"
 import { type Content, rdnOf, valuesIn } from "./content.js"
-import { permissiveIfNeeded } from "./links.js"
 import type { Edit } from "./modifies.js"
 import { dropsOldRdn, renameValues, temporaryRdn } from "./naming.js"
+import { permissiveIfNeeded } from "./permissive.js"
 import type { Rule } from "./rules.js"
 import { type Context, type Node, rdnKey, type Tree } from "./tree.js"
 
@@ -118,7 +118,7 @@ export class Layout {
   }
 
   modify(node: Node, edits: ReadonlyArray<Edit>): void {
-    const { controls, modifications } = permissiveIfNeeded(this.context, this, edits)
+    const { controls, modifications } = permissiveIfNeeded(this.context, (dn) => this.fateOf(dn) !== dn, edits)
     const assertion = this.assertionFor(node)
     const isGuarded = assertion.length > 0 && this.context.rules.isOpenLdap
     const guards = [...assertion, ...after(isGuarded ? [] : this.routeIfContested(node))]

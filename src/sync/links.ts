@@ -1,14 +1,10 @@
 // When an entry is renamed or deleted, Active Directory updates the values that name it. Other servers may.
 import * as Effect from "effect/Effect"
-import type { Modification } from "../model/attribute.js"
-import * as Control from "../model/Control.js"
 import * as Filter from "../model/Filter.js"
 import type { SearchError } from "../services/errors.js"
-import { Oid } from "../model/oids.js"
 import { type Content, setValues } from "./content.js"
 import type { Layout } from "./layout.js"
 import type { Matcher } from "./match.js"
-import type { Edit } from "./modifies.js"
 import { placesMatching } from "./readTarget.js"
 import type { Refusal } from "./refusal.js"
 import type { Context, Node, Tree, Wish } from "./tree.js"
@@ -63,25 +59,3 @@ export const linkersOfReusedNames = (
     }
     return [...linkers]
   })
-
-/** Permissive modify: adding a value that is there is no error. */
-const permissive = Control.make(Oid.permissiveModify)
-
-/**
- * OpenLDAP follows a rename if it runs `refint`, and then in the background, so an old DN may or may not be left to
- * delete. Adding it first, permissively, makes the modify hold either way. A lookalike may be there already too.
- */
-export const permissiveIfNeeded = (
-  { rules }: Context,
-  layout: Layout,
-  edits: ReadonlyArray<Edit>
-): { readonly modifications: ReadonlyArray<Modification>; readonly controls: ReadonlyArray<Control.Control> } => {
-  const steps = edits.flatMap(({ modifications }) => modifications)
-  const restorations = steps.flatMap(({ attribute, operation, values }): Array<Modification> => {
-    if (!rules.isOpenLdap || operation !== "delete" || !rules.of(attribute).holdsDns) return []
-    const stale = values.filter((value) => layout.fateOf(value) !== value)
-    return stale.length > 0 ? [{ operation: "add", attribute, values: stale }] : []
-  })
-  const isPermissive = restorations.length > 0 || edits.some(({ mayBeThere }) => mayBeThere)
-  return { modifications: [...restorations, ...steps], controls: isPermissive ? [permissive] : [] }
-}

@@ -1,8 +1,13 @@
 import { shortName } from "../model/dnKey.js"
 import { type RdnPart, readDn } from "../model/dnSyntax.js"
 import { valueToBytes } from "../model/value.js"
-import { foldSurely } from "./matching.js"
-import type { Rules } from "./rules.js"
+import { foldSurely, type Matching } from "./matching.js"
+
+/** What the target is known to do with names. */
+interface Naming {
+  readonly isActiveDirectory: boolean
+  of(attribute: string): Matching & { readonly typeKey: string; readonly isKnown: boolean }
+}
 
 const usualTypes = "cn|ou|dc|uid|o|l|c|st"
 const word = String.raw`[!$-*\--:?-\[\]-~]+`
@@ -10,7 +15,7 @@ const usualRdn = `(?:${usualTypes})=${word}(?: ${word})*`
 const usualDn = new RegExp(`^${usualRdn}(?:,${usualRdn})*$`, "i")
 const usualType = new RegExp(`^(?:${usualTypes})$`)
 
-const partKey = (rules: Rules, { attribute, value }: RdnPart): string => {
+const partKey = (rules: Naming, { attribute, value }: RdnPart): string => {
   const rule = rules.of(shortName(attribute))
   if (typeof value !== "string") return `${rule.typeKey}=#${valueToBytes(value).toString("hex")}`
   const ignoresCase = usualType.test(rule.typeKey) || !rule.isKnown || rules.isActiveDirectory
@@ -19,7 +24,7 @@ const partKey = (rules: Rules, { attribute, value }: RdnPart): string => {
 }
 
 /** Like `Dn.key`, but equal only for DNs that the target is sure to take for one. Every comma separates two levels. */
-export const placeKey = (rules: Rules, dn: string): string => {
+export const placeKey = (rules: Naming, dn: string): string => {
   if (dn.length < 1000 && usualDn.test(dn)) return dn.toLowerCase()
   try {
     const levels = readDn(dn).map((rdn) => rdn.map((part) => partKey(rules, part)).sort())

@@ -9,7 +9,7 @@ import type { WatchError } from "../services/watch.js"
 import { unknownDigest } from "./digest.js"
 import type { CheckedOptions } from "./options.js"
 import type { Identified, Listed, Name, Reader } from "./reader.js"
-import type { Lag } from "./replicaLag.js"
+import type { Lag } from "./lag.js"
 import { hasCsns } from "./serverCookie.js"
 import { sameName, type Step, type WatchState } from "./state.js"
 
