@@ -6,6 +6,7 @@ import * as Option from "effect/Option"
 import { randomUUID } from "node:crypto"
 import { read, readIfHere } from "../ad/targets.js"
 import type { RawControl } from "../errors/resultError.js"
+import { Reader } from "../model/ber.js"
 import type { ModificationInput } from "../model/Change.js"
 import * as Control from "../model/controlRequests.js"
 import { type PasswordPolicyResult, passwordPolicyResult } from "../model/controlResults.js"
@@ -55,11 +56,38 @@ const ownPolicySets = (account: Entry.Entry, flag: string): Step<boolean | undef
     return policy && Entry.has(policy, "pwdAttribute") ? Entry.values(policy, flag).includes("TRUE") : undefined
   })
 
-/** Where `ppolicy_use_lockout` is on, a bind with a wrong password is told of a lock that is in force. */
+const accountUsability = "1.3.6.1.4.1.42.2.27.9.5.8"
+
+/** "Not available", with no grace logins counted: so it is no expired password, with which the user might still bind. */
+const saysLocked = (value: Uint8Array = new Uint8Array()): boolean => {
+  try {
+    const details = new Reader(value).sequence(0xa1)
+    const [, , expired] = [0x80, 0x81, 0x82].map((tag) => details.peek() === tag && details.boolean(tag))
+    return !expired && (details.peek() !== 0x83 || details.integer(0x83) < 0)
+  } catch {
+    return false
+  }
+}
+
+/** OpenLDAP 2.5 says this of an account that has a password, to those who may manage it. */
+const isUnusable = (base: string): Step<boolean> =>
+  Effect.flatMap(LdapExpress, ({ connection }) =>
+    connection.search({
+      base,
+      scope: "base",
+      attributes: [],
+      consistent: true,
+      controls: [Control.make(accountUsability)]
+    })
+  ).pipe(Effect.map(({ controls }) => controls.some(({ oid, value }) => oid === accountUsability && saysLocked(value))))
+
+/** The last resort is a bind with a wrong password, which is told of the lock where `ppolicy_use_lockout` is on. */
 const isLockEnforced = (account: Entry.Entry): Step<boolean> =>
   Effect.gen(function* () {
+    const { dn } = account
     return (
-      (yield* ownPolicySets(account, "pwdLockout")) ?? (yield* refusalOf(account.dn, randomUUID())) === "AccountLocked"
+      (yield* ownPolicySets(account, "pwdLockout")) ??
+      ((yield* isUnusable(dn)) || (yield* refusalOf(dn, randomUUID())) === "AccountLocked")
     )
   })
 
@@ -76,7 +104,7 @@ const endUnlessEnding = (account: Entry.Entry): Step =>
 
 const noLockout =
   "the server did not confirm that it would refuse the account, so the lock was taken back; it needs a password " +
-  "policy with `pwdLockout: TRUE`, and for a default policy also `ppolicy_use_lockout`"
+  "policy with `pwdLockout: TRUE`, and for a default policy it may need `ppolicy_use_lockout`"
 
 /** The root DSE lists the overlay if any database has it. One that lacks it refuses this control. */
 const overlayRequired = { controls: [Control.make(Oid.passwordPolicy, { critical: true })] }

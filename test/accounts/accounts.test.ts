@@ -85,16 +85,14 @@ describe("what the server would not enforce fails, and says so", () => {
 })
 
 describe("locks", () => {
-  testsOn(() => silent)(
-    "a server that does not tell of locks is believed only for a policy that can be read",
-    (bench) =>
-      Effect.gen(function* () {
-        const { canBind, dn, seed } = bench
-        yield* seed({ Ann: under("default"), Bob: account })
-        const outcomes = yield* Effect.forEach([dn("Ann"), dn("Bob")], (user) => tagOf(Accounts.disable(user)))
-        expect(outcomes).toEqual(["no failure", "UnwillingToPerform"])
-        expect([yield* canBind(dn("Ann")), yield* canBind(dn("Bob"))]).toEqual([false, true])
-      })
+  testsOn(() => silent)("a server that does not tell of locks is asked whether the account is usable", (bench) =>
+    Effect.gen(function* () {
+      const { canBind, dn, seed } = bench
+      yield* seed({ Ann: account, Bob: under("missing") })
+      const outcomes = yield* Effect.forEach([dn("Ann"), dn("Bob")], (user) => tagOf(Accounts.disable(user)))
+      expect(outcomes).toEqual(["no failure", "UnwillingToPerform"])
+      expect([yield* canBind(dn("Ann")), yield* canBind(dn("Bob"))]).toEqual([false, true])
+    })
   )
 
   test("a database without the overlay locks nobody, though the server lists it", (bench) =>

@@ -37,6 +37,8 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
   protected count = 0
 
   private countBefore = 0
+  /** Those that came with the one entry of a base search. They are given with the result's. */
+  private entryControls: Result["controls"] | undefined
   private references: Array<ReadonlyArray<string>> | undefined = undefined
   private pageSize = 0
   private cookie: Uint8Array | undefined = undefined
@@ -92,6 +94,7 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
     this.inPage++
     if (part.kind === "reference") (this.references ??= []).push(part.urls)
     if (part.kind !== "entry") return
+    if (part.controls.length > 0 && this.fields.scope === "base") this.entryControls = part.controls
     if (!this.isAtLimit) return void (this.found(part.entry, part.size) && this.count++)
     this.noteCutOff()
     this.abandonMessage()
@@ -118,6 +121,7 @@ export abstract class PagedSearch<A> extends Request<A, SearchError> {
 
   protected answered(result: Result): void {
     const { code } = result
+    if (this.entryControls) this.controls = [...this.entryControls, ...result.controls]
     if (this.cookie === undefined && this.fallBack(result)) return
     if (code === 0) return this.pageSize > 0 ? this.turnPage(result) : this.finish(false)
 
