@@ -10,7 +10,7 @@ import { Oid } from "../../model/oids.js"
 import { userAttributes } from "../../model/operational.js"
 import { optionKeys } from "../../model/optionKeys.js"
 import { dryRuns } from "../../model/optionNames.js"
-import { isSecretAttribute } from "../../model/secrets.js"
+import { areSecret } from "../../model/secrets.js"
 import { flag, raise, requireEntry, validating } from "../../model/validate.js"
 import { valueToText } from "../../model/value.js"
 import type { Result } from "../../protocol/replies.js"
@@ -96,7 +96,7 @@ export class Write extends SingleRequest<Acknowledgement, WriteError> {
 
   protected override secrets(): ReadonlyArray<string> {
     return contentOf(this.change).flatMap(({ name, values }) =>
-      isSecretAttribute(name) ? values.map(valueToText) : []
+      areSecret(name, values) ? values.map(valueToText) : []
     )
   }
 
