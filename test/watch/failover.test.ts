@@ -138,13 +138,14 @@ describe("domain controllers", () => {
 
   const isPoll = ({ controls }: ScriptedRequest) => controls.some(({ oid }) => oid === Oid.dirSync)
   const isPaged = ({ paging }: ScriptedRequest) => paging !== undefined
+  const isSubtreeSearch = (request: ScriptedRequest) => request.dn === options.base && !isPoll(request)
   const isRead = ({ dn }: ScriptedRequest) => dn.startsWith("<GUID")
 
   for (const [name, code, isHit, times] of [
     ["timeLimitExceeded for polls", 3, isPoll, 8],
     ["timeLimitExceeded for a read", 3, isRead, 1],
     ["adminLimitExceeded for a poll", 11, isPoll, 2],
-    ["unavailableCriticalExtension for a paged search", 12, isPaged, 2],
+    ["unavailableCriticalExtension for a search, with paging and without", 12, isSubtreeSearch, 2],
     ["operationsError for a poll", 1, isPoll, 1],
     ["other for a read", 80, isRead, 1]
   ] as const) {
