@@ -5,6 +5,7 @@ import { type Entry, EntryValue } from "../model/entryValue.js"
 import { optionKeys } from "../model/optionKeys.js"
 import { dryRuns } from "../model/optionNames.js"
 import { shown, unlessIndex } from "../model/refusal.js"
+import { wereRedacted } from "../model/redactedValues.js"
 import { isSecretAttribute, secretsSynonyms } from "../model/secrets.js"
 import { flag, oneOf, refuse } from "../model/validate.js"
 import type { Value } from "../model/value.js"
@@ -88,7 +89,7 @@ export class Writer {
       const place = this.places.get(name) ?? this.placeFor(name)
       if (place === undefined)
         return new InvalidEntry({ dn, attribute: shown(name), reason: "no column can be so named" })
-      if (place !== leftOut) cells[place] = cellOf(name, values)
+      if (place !== leftOut && (this.secrets || !wereRedacted(values))) cells[place] = cellOf(name, values)
     }
     // No cell holds a NUL, so that can mark how many cells the row has.
     return fault ?? `${cells.join(this.delimiter)}\0${cells.length}\0`

@@ -1,6 +1,6 @@
 import * as Inspectable from "effect/Inspectable"
 import type { Change } from "../model/Change.js"
-import { isSecretAttribute, mask } from "../model/secrets.js"
+import { areSecret, mask } from "../model/secrets.js"
 import type { Value } from "../model/value.js"
 import type { Edit } from "./modifies.js"
 import { parentDn } from "./tree.js"
@@ -33,7 +33,7 @@ const oneLine = (text: string): string =>
 
 const valueLines = (sign: string, name: string, values: ReadonlyArray<Value>): Array<string> =>
   values.map((value) => {
-    const shown = isSecretAttribute(name) ? mask : typeof value === "string" ? value : `<${value.length} bytes>`
+    const shown = areSecret(name, values) ? mask : typeof value === "string" ? value : `<${value.length} bytes>`
     return `    ${sign} ${name}: ${shown}`
   })
 

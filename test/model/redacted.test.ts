@@ -1,9 +1,9 @@
 import { expect, it } from "@effect/vitest"
 import { Effect, Redacted } from "effect"
-import { Change, Entry, Filter } from "effect-ldap"
+import { Change, Csv, Entry, Filter } from "effect-ldap"
 import { inspect } from "node:util"
 import { makeSite, tagOf } from "../contract/site.js"
-import { sharedSlapd } from "../support/directory.js"
+import { connect, scopedScripted, sharedSlapd } from "../support/directory.js"
 
 const slapd = sharedSlapd()
 const secret = Redacted.make("hunter2")
@@ -50,3 +50,21 @@ it.each([0, 40])("prints a Redacted masked in any attribute, also after %i more 
     expect(printed(Entry.replace(entry, "pager", "open"))).toContain("open")
   }
 })
+
+it("leaves a Redacted out of CSV unless secrets are asked for", () => {
+  const entries = [Entry.make("cn=Ann", { pager: secret, sn: "A" }), Entry.make("cn=Bob", { pager: "open", sn: "B" })]
+  expect(Csv.format(entries)).toBe("dn,pager,sn\r\ncn=Ann,,A\r\ncn=Bob,open,B\r\n")
+  expect(Csv.format(entries, { secrets: true })).toContain("cn=Ann,hunter2,A")
+})
+
+it.scopedLive("masks a Redacted that the server quotes", () =>
+  Effect.gen(function* () {
+    const server = yield* scopedScripted(({ operation }, reply) =>
+      reply.result(operation === "add" ? { code: 21, diagnostic: "bad pager hunter2" } : {})
+    )
+    const { connection } = yield* connect(slapd, { url: server.url })
+    const error = yield* Effect.flip(connection.add(Entry.make("cn=Ann", { pager: secret })))
+    expect(error.message).toContain("bad pager <redacted>")
+    expect(printed(error)).not.toContain("hunter2")
+  })
+)
