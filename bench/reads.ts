@@ -27,8 +27,8 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
 
     const lookers = (concurrency: number) => ({
       ...clients("lookUp", concurrency),
-      "bare session": served(slapd, client("bare", "lookUp", { ...task, concurrency })),
-      "bare session in a span": served(slapd, client("bare", "lookUpInSpan", { ...task, concurrency }))
+      "effect-ldap, traced": served(slapd, client("traced", "lookUp", { ...task, concurrency })),
+      "bare session": served(slapd, client("bare", "lookUp", { ...task, concurrency }))
     })
 
     const scan = tool("ldapsearch", task, [...printing, "-s", "one", "-E", "pr=1000/noprompt"], weighLdif)

@@ -1,12 +1,9 @@
-// Look-ups on our protocol session alone, with no pool, checks, timeout or metrics. With and without Effect's span,
-// they show how much of a look-up's time is Effect's and how much is ours.
-import * as Effect from "effect/Effect"
+// Look-ups on our protocol session alone, with no Effect, pool, checks, timeout or metrics, to show what those cost.
 import { connect } from "node:net"
 import * as Entry from "../../src/model/Entry.js"
 import * as Filter from "../../src/model/Filter.js"
 import * as Requests from "../../src/protocol/requests.js"
 import { Session } from "../../src/protocol/session.js"
-import { sumInFibers } from "../fibers.js"
 import * as People from "../people.js"
 import { serve, sumOver, type Task, type Work } from "../task.js"
 
@@ -45,14 +42,4 @@ const connected =
     return work(lookUp, task).finally(() => session.close())
   }
 
-await serve({
-  lookUp: connected((lookUp, task) => sumOver(task, (n) => new Promise((done) => lookUp(n, done)))),
-
-  lookUpInSpan: connected((lookUp, task) =>
-    sumInFibers(task, (n) =>
-      Effect.async<number>((resume) => lookUp(n, (weight) => resume(Effect.succeed(weight)))).pipe(
-        Effect.withSpan("ldap.search", { captureStackTrace: false })
-      )
-    ).pipe(Effect.runPromise)
-  )
-})
+await serve({ lookUp: connected((lookUp, task) => sumOver(task, (n) => new Promise((done) => lookUp(n, done)))) })

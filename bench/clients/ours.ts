@@ -1,33 +1,12 @@
 import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
-import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
-import { Entry, Filter, Ldap, type LdapExpressService, Ldif } from "effect-ldap"
-import { sumInFibers } from "../fibers.js"
+import { Entry, type LdapExpressService, Ldif } from "effect-ldap"
+import { connected, lookUp, sumInFibers, weigh } from "../connected.js"
 import * as People from "../people.js"
-import { serve, type Task, type Work } from "../task.js"
-
-const connected =
-  (work: (ldap: LdapExpressService, task: Task) => Effect.Effect<number, unknown, FileSystem>): Work =>
-  (task) =>
-    Ldap.make({
-      url: task.url,
-      caPath: task.url.startsWith("ldaps") ? task.caFile : undefined,
-      bindDn: People.admin.dn,
-      password: Redacted.make(People.admin.password),
-      base: People.people,
-      searchAttributes: ["uid"]
-    }).pipe(
-      Effect.flatMap((ldap) => work(ldap, task)),
-      Effect.scoped,
-      Effect.provide(NodeFileSystem.layer),
-      Effect.runPromise
-    )
-
-const weigh = (entry: Entry.Entry): number => People.weigh((name) => Entry.values(entry, name))
+import { serve, type Task } from "../task.js"
 
 const total = <A, E, R>(items: Stream.Stream<A, E, R>, weightOf: (item: A) => number): Effect.Effect<number, E, R> =>
   Stream.runFold(items, 0, (sum, item) => sum + weightOf(item))
@@ -60,14 +39,7 @@ const roundTrip = (
 await serve({
   scan: connected((ldap) => total(everyone(ldap), weigh)),
 
-  lookUp: connected((ldap, task) =>
-    sumInFibers(task, (n) =>
-      Effect.map(
-        ldap.search({ filter: Filter.equal("uid", People.uidOf(People.scattered(n, task.population))) }),
-        ([entry]) => weigh(entry)
-      )
-    )
-  ),
+  lookUp: connected(lookUp),
 
   findMany: connected((ldap, { count, population }) => {
     const uids = range(count).map((n) => People.uidOf(People.scattered(n, population)))
