@@ -31,7 +31,7 @@ export const primaryGid = (member: Entry.Entry): string | undefined =>
  * substring rule for it, and its approximate rule is the DN's equality. Elsewhere that rule goes by sound.
  */
 export const withAnyIdentifier = ({ kind }: Server, dn: string): Filter.Filter =>
-  kind === "openLdap"
+  kind === "openLdap" || kind === "testDirectory"
     ? Filter.approx("uniqueMember", dn)
     : Filter.substring("uniqueMember", { initial: `${dn}#'`, final: "'B" })
 

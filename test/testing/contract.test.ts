@@ -1,6 +1,8 @@
 import { describe } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestDirectory } from "effect-ldap/testing"
+import { standardClasses } from "../accounts/standardClasses.js"
+import { testsOn } from "../accounts/support.js"
 import { contract } from "../contract/contract.js"
 import { likeOpenLdap } from "../contract/likeOpenLdap.js"
 import { connect } from "../support/directory.js"
@@ -25,5 +27,10 @@ describe("checking OpenLDAP's schema, with no certificate", () => {
 describe("checking no schema", () => {
   const server = sharedDirectory(async () => ({ ldif, certificate: await testCertificate() }))
   likeOpenLdap(server)
+  describe("the standard classes of groups", () =>
+    standardClasses(
+      testsOn(() => server),
+      "posixGroup groupOfMembers"
+    ))
   describe("watch", () => watchBehaviour(server, () => connect(server)))
 })
