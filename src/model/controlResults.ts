@@ -7,6 +7,7 @@ import { Reader, Tag } from "./ber.js"
 import { EntryDecoder } from "./entryDecoder.js"
 import type { Entry } from "./entryValue.js"
 import { Oid } from "./oids.js"
+import { policyErrors } from "./policyErrors.js"
 
 /** Finds one kind of control among those of a result or an error: None if absent, a Left if malformed. */
 export type ResultReader<A> = (
@@ -72,19 +73,6 @@ export const preReadResult: ResultReader<Entry> = resultReader(Oid.preRead, "mod
 
 /** The entry that `postRead` asked for. */
 export const postReadResult: ResultReader<Entry> = resultReader(Oid.postRead, "modify", readEntry)
-
-const policyErrors = [
-  "PasswordExpired",
-  "AccountLocked",
-  "ChangeAfterReset",
-  "PasswordModNotAllowed",
-  "MustSupplyOldPassword",
-  "InsufficientPasswordQuality",
-  "PasswordTooShort",
-  "PasswordTooYoung",
-  "PasswordInHistory",
-  "PasswordTooLong"
-] as const
 
 /** What the password policy has to say about a bind or a password change. */
 export interface PasswordPolicyResult {

@@ -2,6 +2,7 @@
 import { encodeSequence } from "../../model/ber.js"
 import { type Control, ControlValue } from "../../model/controlValue.js"
 import { Oid } from "../../model/oids.js"
+import { policyErrors } from "../../model/policyErrors.js"
 import { readGeneralizedTime } from "../../schema/generalizedTime.js"
 import type { Directory } from "../store/directory.js"
 import { firstText, type Stored } from "../store/tree.js"
@@ -57,20 +58,6 @@ export const policyOf = ({ defaultPolicy, tree, vocabulary }: Directory, entry: 
 /** An attribute's time in milliseconds. It is NaN if there is none, which no comparison holds for. */
 export const timeIn = (entry: Stored, key: string): number =>
   readGeneralizedTime(firstText(entry, key) ?? "")?.getTime() ?? NaN
-
-/** In the order of their numbers on the wire. */
-const policyErrors = [
-  "PasswordExpired",
-  "AccountLocked",
-  "ChangeAfterReset",
-  "PasswordModNotAllowed",
-  "MustSupplyOldPassword",
-  "InsufficientPasswordQuality",
-  "PasswordTooShort",
-  "PasswordTooYoung",
-  "PasswordInHistory",
-  "PasswordTooLong"
-] as const
 
 export type PolicyError = (typeof policyErrors)[number]
 
