@@ -51,11 +51,13 @@ const bundle = (cwd: string, name: string): Promise<unknown> =>
 
 const runsTheExample = async (cwd: string, program: string): Promise<void> => {
   const slapd = await startSlapd({
-    ldif: `${defaultSeed}dn: ${jensen}\nobjectClass: inetOrgPerson\ncn: Ann Jensen\nsn: Jensen\n`
+    ldif: `${defaultSeed}dn: ${jensen}\nobjectClass: inetOrgPerson\ncn: Ann Jensen\nsn: Jensen\nmail: ann@example.com\n`
   })
   try {
-    match(await runOrThrow("node", [program], { cwd, env: envFor(slapd) }), /1 updated, 0 failed/)
-    deepStrictEqual(await slapd.dns("(title=Engineer)"), [jensen])
+    deepStrictEqual(
+      await runOrThrow("node", [program], { cwd, env: envFor(slapd) }),
+      `${jensen} [ 'ann@example.com' ]\n`
+    )
   } finally {
     await slapd.stop()
   }
