@@ -20,7 +20,8 @@ const sample = [
   Entry.make(people, { objectClass: "organizationalUnit", ou: "People" }),
   person("ingrid", "Ingrid Jensen", "Analyst"),
   person("mads", "Mads Jensen", "Technician"),
-  person("zoe", "Zoë Okafor", "Director")
+  person("zoe", "Zoë Okafor", "Director"),
+  person("pia", "Pia Jensen-Holm", "Accountant")
 ]
 
 const printEntries = (entries: ReadonlyArray<Entry.Entry>) =>
@@ -42,10 +43,11 @@ const tour = Effect.gen(function* () {
   const ldap = yield* LdapExpress
 
   yield* Console.log('Search for "jensen"')
-  const jensens = yield* ldap.simpleSearch("jensen")
-  yield* printEntries(jensens)
+  yield* printEntries(yield* ldap.simpleSearch("jensen"))
 
-  yield* Console.log("\nGive them a new title")
+  // A search by text is loose, so only an exact filter may choose what to write to.
+  yield* Console.log("\nGive a new title to those whose surname is exactly Jensen")
+  const jensens = yield* ldap.search({ filter: "(sn=Jensen)" })
   yield* printBatch(yield* ldap.update(jensens.map(Entry.replace("title", "Engineer"))))
 
   yield* Console.log("\nAdd four people, three of whom cannot be added")

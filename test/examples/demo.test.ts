@@ -8,6 +8,8 @@ it("tours the main job with no server", async () => {
   const { code, stdout } = await runExample("demo")
   expect(code).toBe(0)
   expect(stdout).toContain("Ingrid Jensen · Engineer")
+  // The search by text finds her too, and she keeps her title.
+  expect(stdout.match(/Pia Jensen-Holm · \w+/g)).toEqual(Array(2).fill("Pia Jensen-Holm · Accountant"))
   expect(stdout.match(/✗ \w+/g)).toEqual(["✗ EntryAlreadyExists", "✗ NoSuchObject", "✗ InvalidDn"])
 })
 
