@@ -1,4 +1,4 @@
-/** What a password policy can object to, in the order of their numbers on the wire. */
+// What a password policy can object to, in the order of their numbers on the wire.
 export const policyErrors = [
   "PasswordExpired",
   "AccountLocked",

@@ -1,4 +1,4 @@
-import { isRedacted, type Redacted } from "effect/Redacted"
+import * as Redacted from "effect/Redacted"
 import { isUtf8 } from "node:buffer"
 import { markRedacted, redactedLike, unredacted } from "./redactedValues.js"
 import { isGarbled, isPrintedBytes } from "./standIns.js"
@@ -13,7 +13,7 @@ export type ValueInput = Value | number | bigint | boolean | Date
 export type ValuesInput = ValueInput | ReadonlyArray<ValueInput>
 
 /** What can be written as one value or several. A Redacted is written as what it holds, and printed masked. */
-export type WrittenValues = ValueInput | Redacted<Value> | ReadonlyArray<ValueInput | Redacted<Value>>
+export type WrittenValues = ValueInput | Redacted.Redacted<Value> | ReadonlyArray<ValueInput | Redacted.Redacted<Value>>
 
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
@@ -53,7 +53,7 @@ export const toValues = (input: ValuesInput): ReadonlyArray<Value> =>
 export const toWrittenValues = (input: WrittenValues): ReadonlyArray<Value> => {
   if (typeof input === "string") return [input]
   const given: ReadonlyArray<unknown> = Array.isArray(input) ? input : [input]
-  if (!given.some(isRedacted)) return redactedLike(toValues(given as ValuesInput), given)
+  if (!given.some(Redacted.isRedacted)) return redactedLike(toValues(given as ValuesInput), given)
   return markRedacted(toValues(given.map(unredacted) as ValuesInput))
 }
 

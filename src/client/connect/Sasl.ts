@@ -56,13 +56,13 @@ export const external = (options?: Pick<Login, "authzId">): SaslMechanism => ({
 })
 
 /** Sends the name and the password as they are (RFC 4616), so use it over TLS. */
-export const plain = (login: Login): SaslMechanism =>
-  withPassword("PLAIN", login, (username, password, authzId) => ({
+export const plain = (input: Login): SaslMechanism =>
+  withPassword("PLAIN", input, (username, password, authzId) => ({
     initial: Buffer.from(`${authzId}\0${username}\0${password}`)
   }))
 
 /** Proves the password without sending it, and refuses a server that cannot prove that it knows it too (RFC 7677). */
-export const scramSha256 = (login: Login): SaslMechanism => withPassword("SCRAM-SHA-256", login, scramExchange)
+export const scramSha256 = (input: Login): SaslMechanism => withPassword("SCRAM-SHA-256", input, scramExchange)
 
 /**
  * Binds by Kerberos (RFC 4752), with a ticket cache, a keytab or a password. Without TLS it seals the connection, and with
