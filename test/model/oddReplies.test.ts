@@ -91,7 +91,9 @@ describe("JSON holds no NUL", () => {
     const classes = Object.values<any>(Api).filter((value) => value.prototype instanceof Error)
     expect(classes.length).toBeGreaterThan(60)
     for (const Class of classes) {
-      const error = new Class(details, ...(Class.name === "SizeLimitExceeded" ? [[]] : []))
+      // Its `reason` is one of a few words, and never a server's text.
+      const fields = Class === Api.InvalidCredentials ? { ...details, reason: "Rejected" } : details
+      const error = new Class(fields, ...(Class.name === "SizeLimitExceeded" ? [[]] : []))
       expect(`${error.message}${error.reason}${error.diagnostic}`).not.toContain("\0")
       expectStorable(error)
     }
