@@ -1,5 +1,8 @@
 // What a checkpoint stores: a snapshot, and increments after it. A store need not write atomically, so no key that
 // a restart depends on is ever overwritten, and a value that was cut short counts as not written.
+//
+// `KEY.a` or `KEY.b` holds a Snapshot as JSON, and the higher generation counts. `KEY.0` onward hold its Increments.
+// A step is `[id, oldDn, newDn, digest?]`, with null for not being there.
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { storedText } from "../compat/platform.js"

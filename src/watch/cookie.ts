@@ -1,4 +1,12 @@
-// The text of `event.cookie`. Users store it, so version 1 must open in every later release. See docs/watch.md.
+// The text of `event.cookie`. Users store it, so version 1 must open in every later release.
+//
+// It is `ldapwatch.1.` and then gzipped JSON in base64url, with these fields:
+// - `base`, `scope`, `filter`, `attributes`: the search.
+// - `protocol` and `baseId`: its Origin.
+// - `token`: the server's own cookie in base64, or null within a reload.
+// - `newestToken`: how far the servers had got, if that is not `token`.
+// - `entries`: pairs of id and DN.
+// - `digests`, optional: one or null for each of `entries`. It is 48 bits of a SHA-256, or 0 to send the entry again.
 import * as Either from "effect/Either"
 import { gunzipSync, gzipSync } from "node:zlib"
 import { InvalidCookie } from "../errors/watch.js"

@@ -114,7 +114,7 @@ export const ldif = {
   delete: (dn: string) => `dn: ${dn}\nchangetype: delete\n`
 }
 
-/** A cookie with other fields, by the format that docs/watch.md gives. */
+/** A cookie with other fields, by the format that src/watch/cookie.ts gives. */
 export const editCookie = (cookie: string, fields: Record<string, unknown>): string => {
   const body = JSON.parse(gunzipSync(Buffer.from(cookie.split(".")[2], "base64url")).toString())
   return `ldapwatch.1.${gzipSync(JSON.stringify({ ...body, ...fields })).toString("base64url")}`
