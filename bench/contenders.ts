@@ -42,7 +42,7 @@ export const buildClients = (): Promise<unknown> =>
       entryPoints: { oursOn4: "bench/clients/ours.ts" },
       plugins: [builtForEffect4, onEffect4(["bench"], "effect4")],
       // Only the scan, the look-ups and the writes are run on Effect 4.
-      logOverride: { "import-is-undefined": "silent" }
+      logOverride: { "import-is-undefined": "silent", "ignored-bare-import": "silent" }
     })
   ])
 
