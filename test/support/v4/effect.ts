@@ -80,7 +80,7 @@ const dual =
 export const Effect = {
   ...Effect4,
   gen: (body: () => Generator) => Effect4.gen(() => lifting(body())),
-  flatten: (self: any) => Effect4.flatMap(self, lifted),
+  flatten: (self: any) => Effect4.flatMap(lifted(self), lifted),
   flatMap: dual((self, next) => Effect4.flatMap(lifted(self), (value) => lifted(next(value)))),
   tap: dual((self, next) =>
     Effect4.tap(self, (value) => {
