@@ -17,8 +17,11 @@ const effect4: Plugin = {
 const suite = { globalSetup: "test/support/setupOpenLdap.ts", include: ["test/**/*.test.ts"] }
 const interop = { globalSetup: "test/support/setupInterop.ts", include: ["test/interop/**/*.test.ts"] }
 
+/** These compile the manual's code and run its programs, each in a process of its own. */
+const docs = ["test/docs/**/*.test.ts", "test/examples/**/*.test.ts"]
+
 /** Programs written for Effect 3, and tests that run none of the library. */
-const notOnEffect4 = ["test/examples/**", "test/docs/**", "test/harness/**"]
+const notOnEffect4 = [...docs, "test/harness/**"]
 const onEffect4 = { server: { deps: { inline: ["platform-node4"] } } }
 
 export default defineConfig({
@@ -34,7 +37,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     projects: [
-      { extends: true, test: { ...suite, name: "main", exclude: ["test/interop/**", "test/v4/**"] } },
+      { extends: true, test: { ...suite, name: "main", exclude: ["test/interop/**", "test/v4/**", ...docs] } },
+      { extends: true, test: { ...suite, name: "docs", include: docs } },
       { extends: true, test: { ...interop, name: "interop" } },
       {
         extends: true,

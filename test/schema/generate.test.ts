@@ -89,9 +89,10 @@ describe("generated source", () => {
   })
 
   it("agrees with the ready models", async () => {
-    const objectClasses = Object.values(Models).flatMap((model) => model.objectClasses)
+    const { Versioned: _, ...ofClasses } = Models
+    const objectClasses = Object.values(ofClasses).flatMap((model) => model.objectClasses)
     const generated = await import(save("standard", sourceOf(await liveSchema(), { objectClasses })))
-    const differences = Object.entries(Models).flatMap(([name, { fields }]) =>
+    const differences = Object.entries(ofClasses).flatMap(([name, { fields }]) =>
       Object.entries<Model.Field>(fields)
         .filter(([key, { codec, comparable, kind }]) => {
           const other = generated[name].fields[key]
