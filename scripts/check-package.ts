@@ -17,6 +17,7 @@ import * as programs from "./package/programs.js"
 
 const readme = await readFile("README.md", "utf8")
 const { devDependencies } = JSON.parse(await readFile("package.json", "utf8"))
+const fromGit = `git+${pathToFileURL(resolve("."))}#${(await runOrThrow("git", ["rev-parse", "HEAD"])).trim()}`
 const jensen = "uid=ann,ou=people,dc=example,dc=com"
 
 interface Setup {
@@ -41,7 +42,7 @@ const compilerOptions = {
 const install = async (cwd: string, manager: string, packages: ReadonlyArray<string>): Promise<void> => {
   await mkdir(cwd)
   // pnpm builds a package from git only if it is allowed to.
-  const pnpm = { onlyBuiltDependencies: ["effect-ldap"] }
+  const pnpm = { onlyBuiltDependencies: [`effect-ldap@${fromGit}`] }
   await writeFile(join(cwd, "package.json"), JSON.stringify({ private: true, type: "module", pnpm }))
   await runOrThrow(manager, ["add", ...packages], { cwd })
 }
@@ -115,7 +116,7 @@ try {
 
   await runOrThrow("npm", ["install", "--prefix", join(scratch, "tools"), "--no-save", "pnpm@10"])
   const managers = { npm: "npm", pnpm: join(scratch, "tools/node_modules/.bin/pnpm") }
-  const sources = { "a tarball": tarball, git: `git+${pathToFileURL(resolve("."))}` }
+  const sources = { "a tarball": tarball, git: fromGit }
   await tryWithoutPlatform(join(scratch, "bare"), tarball)
   let count = 0
   for (const [from, source] of Object.entries(sources)) {

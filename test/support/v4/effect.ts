@@ -71,6 +71,11 @@ const yieldable =
       Object.assign(made, { [Symbol.iterator]: () => wait(made)[Symbol.iterator]() })
     )
 
+const pollable =
+  (fork: any) =>
+  (...args: Array<any>) =>
+    Effect4.map(fork(...args), (fiber: any) => Object.assign(fiber, { unsafePoll: () => fiber.pollUnsafe() ?? null }))
+
 /** Takes its subject first, or later through `pipe`. */
 const dual =
   (run: (self: any, argument: any) => any) =>
@@ -89,8 +94,9 @@ export const Effect = {
     })
   ),
   flip: (self: any) => Effect4.flip(lifted(self)),
-  fork: yieldable(Effect4.fork, Fiber4.join),
-  forkScoped: yieldable(Effect4.forkScoped, Fiber4.join),
+  fork: yieldable(pollable(Effect4.fork), Fiber4.join),
+  forkIn: yieldable(pollable(Effect4.forkIn), Fiber4.join),
+  forkScoped: yieldable(pollable(Effect4.forkScoped), Fiber4.join),
   forkDaemon: Effect4.forkDetach,
   locallyScoped: (reference: any, values: Iterable<unknown>) =>
     Effect4.updateServiceScoped(reference, () => new Set(values)),
