@@ -95,7 +95,7 @@ export const Effect = {
   ),
   flip: (self: any) => Effect4.flip(lifted(self)),
   fork: yieldable(pollable(Effect4.fork), Fiber4.join),
-  forkIn: yieldable(pollable(Effect4.forkIn), Fiber4.join),
+  forkIn: dual(yieldable(pollable(Effect4.forkIn), Fiber4.join)),
   forkScoped: yieldable(pollable(Effect4.forkScoped), Fiber4.join),
   forkDaemon: Effect4.forkDetach,
   locallyScoped: (reference: any, values: Iterable<unknown>) =>
@@ -105,7 +105,7 @@ export const Effect = {
   runtime: Effect4.context,
   runSync: (self: any) => Effect4.runSync(lifted(self)),
   withConfigProvider: dual((self, provider) => Effect4.provideService(self, ConfigProvider4.ConfigProvider, provider)),
-  withRandom: dual((self, seed) => Random4.withSeed(self, seed)),
+  withRandom: dual((self, { seed }) => Random4.withSeed(self, seed)),
   withSpan,
   zipLeft: Effect4.tap
 }
@@ -132,6 +132,7 @@ export const Deferred = { ...Deferred4, make: yieldable(Deferred4.make, Deferred
 
 export const Fiber = {
   ...Fiber4,
+  interrupt: (fiber: Fiber4.Fiber<unknown, unknown>) => Effect4.andThen(Fiber4.interrupt(fiber), Fiber4.await(fiber)),
   interruptFork: (fiber: Fiber4.Fiber<unknown, unknown>) => Effect4.sync(() => fiber.interruptUnsafe()),
   poll: (fiber: Fiber4.Fiber<unknown, unknown>) => Effect4.sync(() => Option.fromNullable(fiber.pollUnsafe()))
 }
@@ -158,10 +159,21 @@ export const Metric = {
   tagged: (metric: any, key: string, value: string) => Metric4.withAttributes(metric, { [key]: value })
 }
 
+const nextIntBetween = (least: number, limit: number) => Random4.nextIntBetween(least, limit, { halfOpen: true })
+
 export const Random = {
   ...Random4,
-  make: (seed: number) => seed,
-  nextIntBetween: (least: number, limit: number) => Random4.nextIntBetween(least, limit, { halfOpen: true })
+  nextIntBetween,
+  make: (seed: number) => {
+    let draws = 0
+    const seeded = (draw: Effect4.Effect<unknown>) =>
+      Effect4.suspend(() => Random4.withSeed(draw, `${seed} ${draws++}`))
+    return {
+      seed,
+      nextIntBetween: (least: number, limit: number) => seeded(nextIntBetween(least, limit)),
+      shuffle: (items: Array<unknown>) => seeded(Random4.shuffle(items))
+    }
+  }
 }
 
 const entries = new WeakMap<object, Request4.Entry<any>>()
