@@ -137,7 +137,6 @@ describe("domain controllers", () => {
   )
 
   const isPoll = ({ controls }: ScriptedRequest) => controls.some(({ oid }) => oid === Oid.dirSync)
-  const isPaged = ({ paging }: ScriptedRequest) => paging !== undefined
   const isSubtreeSearch = (request: ScriptedRequest) => request.dn === options.base && !isPoll(request)
   const isRead = ({ dn }: ScriptedRequest) => dn.startsWith("<GUID")
 
@@ -170,7 +169,7 @@ describe("domain controllers", () => {
   it.scopedLive("fails with an error that turns out to stay", () =>
     Effect.gen(function* () {
       const { first, runAt } = yield* setUp
-      first.failure = (request) => (isPaged(request) ? 11 : undefined)
+      first.failure = (request) => (isSubtreeSearch(request) ? 11 : undefined)
       expect((yield* Effect.flip(runAt(0, {})))._tag).toBe("AdminLimitExceeded")
     })
   )
