@@ -10,7 +10,7 @@ const filesIn = (folder: string, ending: string) =>
 
 it("compiles the type tests, and the code blocks and examples for Effect 4", async () => {
   const pages = [readFileSync("README.md", "utf8"), ...filesIn("docs", ".md")]
-  const programs = [...pages.flatMap(codeBlocks), ...filesIn("examples", ".ts")].filter(isForEffect4)
+  const programs = [...pages.flatMap((page) => codeBlocks(page)), ...filesIn("examples", ".ts")].filter(isForEffect4)
   expect(programs.length).toBeGreaterThan(1)
   const all = [...programs, ...filesIn("test/types", ".types.ts").map(forThisEffect)]
   expect(await compile({ sources: Object.fromEntries(all.map((code, n) => [`${n}.ts`, code])) })).toBe("")

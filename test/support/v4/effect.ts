@@ -100,6 +100,11 @@ export const Effect = {
   forkDaemon: Effect4.forkDetach,
   locallyScoped: (reference: any, values: Iterable<unknown>) =>
     Effect4.updateServiceScoped(reference, () => new Set(values)),
+  map: dual((self, change) => Effect4.map(lifted(self), change)),
+  timeoutTo:
+    ({ duration, onSuccess, onTimeout }: any) =>
+    (self: any) =>
+      Effect4.map(Effect4.timeoutOption(self, duration), Option.match({ onNone: onTimeout, onSome: onSuccess })),
   once: (self: any) => Effect4.cached(Effect4.asVoid(self)),
   repeatN: dual((self, times) => Effect4.repeat(self, { times })),
   runtime: Effect4.context,
