@@ -15,5 +15,14 @@ npm install --no-save --ignore-scripts ldapts@9
 export PATH="$scratch/node/node_modules/.bin:$PATH"
 versions=$(node -p 'process.version + " " + JSON.parse(fs.readFileSync("node_modules/ldapts/package.json")).version')
 [[ $versions == v24.*" 9."* ]] || { echo "Expected Node 24 and ldapts 9, found $versions." >&2; exit 1; }
-npm run test:v4
-npm test -- test/client test/contract
+
+# On Node 24 Vitest's workers can outlive it, so each run has a process group of its own, which ends with it.
+in_own_group() {
+  setsid "$@" &
+  local group=$! status=0
+  wait "$group" || status=$?
+  kill -- "-$group" 2>/dev/null || true
+  return "$status"
+}
+in_own_group npm run test:v4
+in_own_group npm test -- test/client test/contract

@@ -1,4 +1,8 @@
 // Runs a program of this repository on Effect 4: node --import tsx --import ./scripts/effect4/register.ts program.ts
-import { register } from "node:module"
+import module from "node:module"
+import { resolve } from "./hooks.js"
 
-register("./hooks.ts", import.meta.url)
+// tsx uses synchronous hooks where Node has them, and ours must be of the same kind to run first.
+const { registerHooks } = module as { registerHooks?: (hooks: object) => void }
+if (registerHooks) registerHooks({ resolve })
+else module.register("./hooks.ts", import.meta.url)
