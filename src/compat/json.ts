@@ -13,7 +13,7 @@ export const toCodec = <A, J>(node: Node): Schema.Schema<A, J> => fromAst(node)
 export const text: Node = AST.stringKeyword
 export const number: Node = AST.numberKeyword
 export const boolean: Node = AST.booleanKeyword
-const anything: Node = AST.unknownKeyword
+export const anything: Node = AST.unknownKeyword
 
 export const literal = (value: string): Node => new AST.Literal(value)
 
@@ -57,15 +57,6 @@ export const converted = <J, A>(from: Node, to: Node, decode: Step<J>, encode: S
     }
   return new AST.Transformation(from, to, new AST.FinalTransformation(run(decode), run(encode)))
 }
-
-/** In place of a Schema that was asked for wrongly, since making one cannot fail. Whatever uses it does. */
-export const refusing = (refusal: string): Node =>
-  converted(
-    anything,
-    anything,
-    () => ({ refusal }),
-    () => ({ refusal })
-  )
 
 /** What a type is, as far as JSON cares. `plain` needs no conversion. */
 export type TypeKind = "literal" | "plain" | "bigint" | "date" | "bytes" | "other"

@@ -13,6 +13,7 @@ export const toCodec = <A, J>(node: Node): Schema.Codec<A, J> => fromAst(node)
 export const text: Node = AST.string
 export const number: Node = Schema.Finite.ast
 export const boolean: Node = AST.boolean
+export const anything: Node = AST.unknown
 
 export const literal = (value: string): Node => new AST.Literal(value)
 
@@ -49,14 +50,6 @@ const getter = <In>(step: Step<In>): SchemaGetter.Getter<unknown, unknown> =>
 
 export const converted = <J, A>(from: Node, to: Node, decode: Step<J>, encode: Step<A>): Node =>
   fromAst(from).pipe(Schema.decodeTo(fromAst(to), { decode: getter(decode), encode: getter(encode) })).ast
-
-export const refusing = (refusal: string): Node =>
-  converted(
-    AST.unknown,
-    AST.unknown,
-    () => ({ refusal }),
-    () => ({ refusal })
-  )
 
 export type TypeKind = "literal" | "plain" | "bigint" | "date" | "bytes" | "other"
 

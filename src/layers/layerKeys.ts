@@ -26,7 +26,7 @@ const connectionKeys = {
   spanDetails: true
 } as const satisfies Record<keyof ConnectionOptions, true>
 
-const expressKeys = {
+export const expressKeys = {
   base: true,
   searchAttributes: true,
   searchOperator: true,

@@ -5,6 +5,7 @@ import type { RawControl } from "../errors/resultError.js"
 import { ControlValue } from "../model/controlValue.js"
 import { shown } from "../model/refusal.js"
 import { errorClasses, fieldsOf, type FieldType, type LdapError } from "./errorFields.js"
+import { refusing } from "./refusing.js"
 
 export type { LdapError }
 
@@ -117,7 +118,7 @@ export const of = <const T extends Tag>(
   ...tags: readonly [T, ...Array<T>]
 ): Schema.Schema<Extract<LdapError, { readonly _tag: T }>, Json<T>> => {
   if (tags.length === 0 || !tags.every(isTag)) {
-    return Kit.toCodec(Kit.refusing("`ErrorSchema.of` takes the tags of this package's errors, and at least one"))
+    return Kit.toCodec(refusing("`ErrorSchema.of` takes the tags of this package's errors, and at least one"))
   }
   const wanted = new Set<Tag>(tags)
   const expected = wanted.size > 5 ? "an LDAP error" : [...wanted].join(" or ")

@@ -10,6 +10,7 @@ import { valueToBytes } from "../model/value.js"
 import { type Binding, bindingsOf, takesBytes } from "./binding.js"
 import { modelFault } from "./modelCheck.js"
 import type { Model, Type } from "./modelTypes.js"
+import { refusing } from "./refusing.js"
 
 /** What JSON holds as it is. */
 export type Plain = string | number | boolean | null | ReadonlyArray<Plain> | { readonly [key: string]: Plain }
@@ -108,7 +109,7 @@ const itemOf = (binding: Binding): Kit.Node => {
 
 export const jsonSchemaOf = <M extends Model>(model: M): Schema.Schema<Type<M>, Json<M>> => {
   const fault = modelFault(model)
-  if (fault) return Kit.toCodec(Kit.refusing(refusalReason(fault)))
+  if (fault) return Kit.toCodec(refusing(refusalReason(fault)))
   const fields = [...bindingsOf(model).values()].map((binding) => {
     const item = itemOf(binding)
     return [

@@ -1,3 +1,4 @@
+import { expressKeys } from "../layers/layerKeys.js"
 import type * as Ldap from "../layers/Ldap.js"
 import { optionKeys } from "../model/optionKeys.js"
 import type { DirectoryOptions } from "./load.js"
@@ -7,22 +8,13 @@ export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Opt
   "TestDirectory.layer",
   {
     ldif: true,
-    base: true,
     schema: true,
     bindDn: true,
     password: true,
     certificate: true,
     defaultPolicy: true,
     memberOf: true,
-    searchAttributes: true,
-    searchOperator: true,
-    searchMatch: true,
-    extraAttributes: true,
-    onlyAttributes: true,
-    sortBy: true,
-    loginAttributes: true,
-    loginFilter: true,
-    loginTemplate: true,
+    ...expressKeys,
     connectTimeout: true,
     timeout: true,
     pool: true,
