@@ -1,4 +1,5 @@
 // The requests on one connection that await their result, in the order in which they were sent.
+import type { RawControl } from "../errors/resultError.js"
 import type { Part, Result } from "./replies.js"
 import type { RequestMessage } from "./requests.js"
 
@@ -34,6 +35,7 @@ export class Outstanding {
   constructor(
     readonly id: number,
     readonly message: RequestMessage,
+    readonly controls: ReadonlyArray<RawControl>,
     readonly listener: Listener
   ) {}
 }

@@ -9,6 +9,7 @@ import { type Fault, type Listener, Outstanding, OutstandingList } from "./outst
 import { type ChunkReader, PacketReader, type SaslSecurityLayer, toPackets } from "./packets.js"
 import { describeReply, readReply, type Reply, type Result } from "./replies.js"
 import { abandon, encodeMessage, type RequestMessage, unbind } from "./requests.js"
+import { isSyncMessage } from "./sync.js"
 import { Op } from "./tags.js"
 
 /** Whether a request's consumer wants reading to stop, and whether even while other requests wait on the socket. */
@@ -26,6 +27,15 @@ const answers = (reply: Reply, message: RequestMessage): boolean => {
   // Samba refuses an unknown critical control with an extended response, whatever the request was.
   return reply.tag === message.resultTag || (reply.tag === Op.extendedResult && reply.code !== 0)
 }
+
+/**
+ * If a persistent search's connection closes while OpenLDAP is encoding a change for it, the change is sent, under its
+ * old message id, to whichever connection has taken over the descriptor.
+ */
+const isForClosedConnection = (reply: Reply, request: Outstanding | undefined): boolean =>
+  reply.kind !== "result" &&
+  isSyncMessage(reply) &&
+  !(request?.sentAt && request.controls.some(({ oid }) => oid === Oid.syncRequest))
 
 /** One socket and its outstanding requests. Times are by `performance.now()`. */
 export class Session {
@@ -96,7 +106,7 @@ export class Session {
     listener: Listener,
     mostBytes: number = Infinity
   ): Outstanding {
-    const request = new Outstanding(this.nextId(), message, listener)
+    const request = new Outstanding(this.nextId(), message, controls, listener)
     const bytes = encodeMessage(request.id, message, controls)
     if (bytes.length > mostBytes) throw new TooLarge()
     listener.trace?.(`> #${request.id} ${[message.describe(), ...controls.map(({ oid }) => `+${oid}`)].join(" ")}`)
@@ -245,6 +255,7 @@ export class Session {
     const reply = readReply(bytes, this.entries)
     if (reply.id === 0 && reply.kind === "result") return this.notice(reply)
     const request = this.outstanding.get(reply.id)
+    if (isForClosedConnection(reply, request)) return void (this.otherwiseHeardAt = this.heardAt)
     if (request === undefined || request.sentAt === 0) {
       // Replies to an abandoned request may still be on their way.
       if (request || reply.id <= 0 || reply.id > this.issued)

@@ -61,6 +61,11 @@ const readInfo = (value: Reader): SyncMessage => {
   return { kind: flag ? "delete" : "present", cookie, ids }
 }
 
+export const isSyncMessage = (part: Part): boolean =>
+  part.kind === "intermediate"
+    ? part.oid === syncInfoOid
+    : part.controls.length > 0 && part.controls.some(({ oid }) => oid === syncStateOid)
+
 /** Undefined for a reply that says nothing about this server's entries. Throws a BerFault. */
 export const readSyncMessage = (part: Part): SyncMessage | undefined => {
   if (part.kind === "reference") return undefined

@@ -10,6 +10,7 @@ import { pinnedRoute, type Route } from "../client/route.js"
 import { NoSuchObject } from "../errors/results.js"
 import { InvalidCookie, WatchUnsupported } from "../errors/watch.js"
 import * as Dn from "../model/Dn.js"
+import type { Entry } from "../model/entryValue.js"
 import { Oid } from "../model/oids.js"
 import type { WatchError } from "../services/watch.js"
 import { type Ending, type Progress, WatchConnection } from "./connection.js"
@@ -22,6 +23,7 @@ import { Reader } from "./reader.js"
 /** How far one connection got. */
 interface Attempt {
   isBound: boolean
+  wasCaughtUp?: boolean
   connection?: WatchConnection
 }
 
@@ -61,15 +63,17 @@ const connectAndWatch = (
 
     const dirSync = protocol === "dirsync" ? new DirSyncSearch(reader, first.dn, namingContexts) : undefined
     const checkBase = Effect.flatMap(reader.base, check)
-    const connection = new WatchConnection(
-      options,
-      reader,
-      progress,
-      checkBase,
-      (entry) => dirSync?.isInScope(entry) ?? true
-    )
-    attempt.connection = connection
-    return yield* (dirSync ? new DirSync(connection, dirSync) : new ContentSync(connection)).run
+    const isInScope = (entry: Entry): boolean => dirSync?.isInScope(entry) ?? true
+    for (;;) {
+      const connection = new WatchConnection(options, reader, progress, checkBase, isInScope)
+      attempt.connection = connection
+      if (dirSync) return yield* new DirSync(connection, dirSync).run
+      const ending = yield* Effect.scoped(new ContentSync(connection).run)
+      if (ending === "refused") return ending
+      // The connection is kept: OpenLDAP may still be sending the move, and would send it to its next client instead.
+      attempt.wasCaughtUp = true
+      yield* checkBase
+    }
   })
 
 type Tags = ReadonlyArray<WatchError["_tag"]>
@@ -112,7 +116,7 @@ export const keepWatching = (
     for (;;) {
       const attempt: Attempt = { isBound: false }
       const outcome = yield* Effect.either(Effect.scoped(connectAndWatch(route, options, progress, attempt)))
-      if (attempt.connection?.isCaughtUp) {
+      if (attempt.wasCaughtUp || attempt.connection?.isCaughtUp) {
         ambiguousFailures = 0
         yield* retries.reset
       }

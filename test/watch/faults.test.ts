@@ -1,8 +1,26 @@
 import { expect, it } from "@effect/vitest"
 import { Deferred, Effect, Logger, LogLevel, Redacted, Schedule, Stream } from "effect"
 import { Oid, type WatchError } from "effect-ldap"
-import { connect, scopedRelay, scopedScripted, scopedSlapd, sharedSlapd, until } from "../support/directory.js"
-import { type Control, element, integer, octets, type Reply, sequence } from "../support/scripted.js"
+import {
+  anonymous,
+  connect,
+  dnsOf,
+  scopedRelay,
+  scopedScripted,
+  scopedSlapd,
+  sharedSlapd,
+  until
+} from "../support/directory.js"
+import {
+  type Control,
+  element,
+  entryMessage,
+  integer,
+  intermediateMessage,
+  octets,
+  type Reply,
+  sequence
+} from "../support/scripted.js"
 import { defaultSeed, startReplicatingSlapds } from "../support/slapd.js"
 import { catchUp, describeEvent, ldif, watching, write } from "./support.js"
 
@@ -125,6 +143,56 @@ const syncState = (state: number, n: number, id: Buffer = uuid(n)): Array<Contro
   { oid: "1.3.6.1.4.1.4203.1.9.1.2", value: sequence(integer(state, 0x0a), octets(id)) }
 ]
 const syncInfo = (value: Buffer) => ({ oid: "1.3.6.1.4.1.4203.1.9.1.4", value })
+
+it.scopedLive("a change that was meant for a closed watch is no part of another search's answer", () =>
+  Effect.gen(function* () {
+    const server = yield* scopedScripted(({ operation }, reply) => {
+      if (operation !== "search") return
+      reply.entry(`cn=watched,${base}`, {}, syncState(2, 1))
+      reply.raw(entryMessage(999, `cn=watched,${base}`, {}, syncState(2, 1)))
+      reply.raw(intermediateMessage(999, syncInfo(element(0x80))))
+      reply.entry(`cn=wanted,${base}`)
+      reply.result()
+    })
+    const { connection } = yield* connect(slapd, { url: server.url })
+    expect(dnsOf((yield* connection.search({ base })).entries)).toEqual([`cn=wanted,${base}`])
+    expect(server.accepted).toBe(1)
+  })
+)
+
+it.scopedLive("OpenLDAP's next client is not disturbed by a change that it was still encoding for a closed watch", () =>
+  Effect.gen(function* () {
+    // Rules for each value make the entry slow to send.
+    const rule = (n: number) => `access to attrs=description val.regex="^(a|x.*y)+z${n}$" by * none`
+    const slow = yield* scopedSlapd({ databaseConfig: Array.from({ length: 40 }, (_, n) => rule(n)).join("\n") })
+    const dn = `ou=large,${slow.base}`
+    yield* write(slow, ldif.unit(dn), ldif.set(dn, "description", ...Array.from({ length: 15_000 }, (_, n) => `${n}`)))
+    const admin = (yield* connect(slow)).connection
+    const watch = yield* watching((yield* connect(slow, anonymous)).connection, { base: dn, scope: "base" })
+    yield* watch.upTo("CaughtUp")
+    yield* admin.modify(dn, [{ operation: "replace", attribute: "l", values: ["here"] }])
+    yield* Effect.zipRight(Effect.sleep(5), watch.stop)
+    yield* Effect.sleep(5)
+    const relay = yield* scopedRelay(slow.port)
+    const { connection } = yield* connect(slow, { url: relay.url })
+    const { entries } = yield* Effect.delay(connection.search({ base, scope: "base" }), 500)
+    expect(dnsOf(entries)).toEqual([base])
+    expect(relay.accepted).toBe(1)
+  })
+)
+
+it.scopedLive("keeps its connection when an entry with children moves", () =>
+  Effect.gen(function* () {
+    const relay = yield* scopedRelay(slapd.port)
+    yield* write(slapd, ldif.unit(`ou=old,${base}`), ldif.person(`cn=kid,ou=old,${base}`))
+    const watch = yield* watching((yield* connect(slapd, { url: relay.url })).connection, { base })
+    yield* watch.upTo("CaughtUp")
+    const { accepted } = relay
+    yield* write(slapd, ldif.move(`ou=old,${base}`, "ou=new"))
+    expect(yield* watch.upTo("CaughtUp")).toContain("Rename cn=kid,ou=old,ou=people > cn=kid,ou=new,ou=people")
+    expect(relay.accepted).toBe(accepted)
+  })
+)
 
 /** A server that lists entries 1 and 2, and whose nth sync search is answered by the nth script. */
 const scriptedConnection = (...scripts: ReadonlyArray<(reply: Reply) => void>) =>
