@@ -28,7 +28,8 @@ import { refuse, validating } from "../model/validate.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ConnectError, SendError } from "../services/errors.js"
 import type { LdapConnectionService } from "../services/LdapConnection.js"
-import { watch } from "../watch/watch.js"
+
+const watching = Effect.promise(() => import("../watch/watch.js"))
 
 const isInTransaction = (route: Route): boolean => route.transaction !== undefined
 
@@ -64,7 +65,7 @@ const serviceOn = (home: Route): LdapConnectionService => {
     search: (options) => routed((route) => search(route, options)),
     searchStream: (options) => Stream.unwrap(routed((route) => Effect.succeed(searchStream(route, options)))),
     searchPage: (options) => routed((route) => searchPage(route, options)),
-    watch: (options) => Stream.unwrap(whileOpen((route) => Effect.succeed(watch(route, options)))),
+    watch: (options) => Stream.unwrap(whileOpen((route) => Effect.map(watching, ({ watch }) => watch(route, options)))),
     add: (entry, options) => routed((route) => add(route, entry, options)),
     modify: (dn, steps, options) => routed((route) => modify(route, dn, steps, options)),
     delete: (dn, options) => routed((route) => remove(route, dn, options)),

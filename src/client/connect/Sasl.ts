@@ -5,7 +5,7 @@ import { refuse, validating } from "../../model/validate.js"
 import type { PasswordSource, SaslExchange, SaslMechanism } from "../../services/connectionOptions.js"
 import { saslPasswords } from "./bind.js"
 import { currentPassword, isBlankName } from "./credentials.js"
-import { makeExchanges } from "./kerberos/exchange.js"
+import type { Exchanges } from "./kerberos/exchange.js"
 import { checkOptions, type GssapiOptions } from "./kerberos/options.js"
 import { scramExchange } from "./scram.js"
 
@@ -69,7 +69,10 @@ export const scramSha256 = (input: Login): SaslMechanism => withPassword("SCRAM-
  * TLS it sends the channel binding. It needs the package `koffi`, and MIT's GSSAPI library.
  */
 export const gssapi = (options?: GssapiOptions): SaslMechanism => {
-  const exchange = makeExchanges()
+  let exchanges: Promise<Exchanges> | undefined
+  const loaded = Effect.promise(
+    () => (exchanges ??= import("./kerberos/exchange.js").then(({ makeExchanges }) => makeExchanges()))
+  )
   return {
     name: "GSSAPI",
     seals: true,
@@ -77,7 +80,7 @@ export const gssapi = (options?: GssapiOptions): SaslMechanism => {
       checked(() => {
         const known = checkOptions(options)
         checkAuthzId(known.authzId)
-        return exchange(known, server)
+        return Effect.flatMap(loaded, (exchange) => exchange(known, server))
       })
   }
 }

@@ -19,10 +19,9 @@ const noBinding =
   "session was resumed; connect without TLS, and Kerberos will seal the connection"
 
 /** Begins the exchanges of one mechanism, which share their tickets. The options have been checked. */
-export const makeExchanges = (): ((
-  options: GssapiOptions,
-  server: SaslServer
-) => Effect.Effect<SaslExchange, InvalidConfig>) => {
+export type Exchanges = (options: GssapiOptions, server: SaslServer) => Effect.Effect<SaslExchange, InvalidConfig>
+
+export const makeExchanges = (): Exchanges => {
   const tickets = new Tickets()
   return (options, { host, usesTls, channelBinding }) =>
     Effect.gen(function* () {
