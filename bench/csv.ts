@@ -30,7 +30,7 @@ const works = {
 type Work = keyof typeof works
 
 /** Each in a process of its own, whose peak memory is then the work's. */
-const measure = (work: Work, path: string, count: number): { seconds: number; megabytes: number } => {
+const measure = (work: Work, path: string, count: number): Record<"wall" | "cpu" | "megabytes", number> => {
   const args = [...process.execArgv, process.argv[1], work, path, String(count)]
   return JSON.parse(execFileSync(process.execPath, args, { encoding: "utf8", timeout: 600_000 }))
 }
@@ -38,12 +38,13 @@ const measure = (work: Work, path: string, count: number): { seconds: number; me
 const [work, path, count] = process.argv.slice(2)
 
 if (work) {
-  const before = process.cpuUsage()
+  const [started, before] = [performance.now(), process.cpuUsage()]
   const effect = works[work as Work](path, Number(count)) as Effect.Effect<unknown, unknown, never>
   const values = await Effect.runPromise(Effect.provide(effect, NodeFileSystem.layer))
+  const wall = (performance.now() - started) / 1e3
   const { system, user } = process.cpuUsage(before)
   if (work.startsWith("read")) assert.equal(values, Object.values(People.attributesOf(0)).flat().length * Number(count))
-  console.log(JSON.stringify({ seconds: (user + system) / 1e6, megabytes: process.resourceUsage().maxRSS / 1024 }))
+  console.log(JSON.stringify({ wall, cpu: (user + system) / 1e6, megabytes: process.resourceUsage().maxRSS / 1024 }))
 } else {
   const folder = mkdtempSync(join(tmpdir(), "effect-ldap-bench-"))
   const [small, large] = [100_000, 1_000_000]
@@ -57,14 +58,15 @@ if (work) {
       )
     }
     measure("writeLdif", ldif, small)
-    const rounds = Array.from({ length: 5 }, () => [
+    const rounds = Array.from({ length: 11 }, () => [
       measure("readCsv", csv(small), small),
       measure("readLdif", ldif, small)
     ])
-    const [ours, theirs] = [0, 1].map((at) => rounds.map((round) => round[at].seconds).sort((a, b) => a - b)[2])
-    console.log(
-      `CPU to read: CSV ${ours.toFixed(2)} s, LDIF ${theirs.toFixed(2)} s, ${(ours / theirs).toFixed(2)} times`
-    )
+    for (const time of ["wall", "cpu"] as const) {
+      const [ours, theirs] = [0, 1].map((at) => rounds.map((round) => round[at][time]).sort((a, b) => a - b)[5])
+      const ratio = (ours / theirs).toFixed(2)
+      console.log(`Reading, ${time} time: CSV ${ours.toFixed(2)} s, LDIF ${theirs.toFixed(2)} s, ${ratio} times`)
+    }
     console.log(`Load average: ${loadavg()[1].toFixed(1)}`)
   } finally {
     rmSync(folder, { recursive: true })

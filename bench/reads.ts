@@ -28,6 +28,7 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
     const lookers = (concurrency: number) => ({
       ...clients("lookUp", concurrency),
       "effect-ldap, traced": served(slapd, client("traced", "lookUp", { ...task, concurrency })),
+      "bare session in Effect": served(slapd, client("floor", "lookUp", { ...task, concurrency })),
       "bare session": served(slapd, client("bare", "lookUp", { ...task, concurrency }))
     })
 

@@ -2,12 +2,12 @@
 // much faster than some 300 small files.
 import { build, type BuildOptions, type Plugin } from "esbuild"
 import { execFile } from "node:child_process"
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { mkdirSync, rmSync, writeFileSync } from "node:fs"
 import { createRequire } from "node:module"
-import { resolve } from "node:path"
 import { promisify } from "node:util"
 import { onEffect4 } from "./effect4/bundling.js"
 import { writeDeclarations } from "./effect4/declarations.js"
+import { quickToImport } from "./quickToImport.js"
 
 const tsc = (...args: Array<string>): Promise<unknown> =>
   promisify(execFile)(process.execPath, [
@@ -36,32 +36,12 @@ const forNode: BuildOptions = {
   logOverride: { "import-is-undefined": "error" }
 }
 
-/** What is imported on first use, or from `effect-ldap/testing`. */
-const outsideCore = /src[\\/](testing.index|watch.watch|sync.planner|client.connect.kerberos.exchange)\.ts$/
-
-/**
- * esbuild makes a chunk for each set of entry points that share code, and Node resolves Effect's modules anew for each
- * file. If every entry point reaches the whole core, that is one chunk.
- */
-const coreInOneChunk: Plugin = {
-  name: "core-in-one-chunk",
-  setup({ onLoad }) {
-    onLoad({ filter: outsideCore }, ({ path }) => ({
-      contents: `import ${JSON.stringify(resolve("src/index.ts"))}\n${readFileSync(path, "utf8")}`,
-      loader: "ts"
-    }))
-  }
-}
-
 const bundle = (outdir: string, plugins: Array<Plugin>): Promise<unknown> =>
   build({
     ...forNode,
     entryPoints: { main: "src/index.ts", embedded: "src/testing/index.ts" },
     outdir,
-    plugins: [coreInOneChunk, ...plugins],
-    ignoreAnnotations: true,
-    // V8 parses an arrow function's expression at once, and puts off a function's body until it is called.
-    supported: { arrow: false },
+    plugins: [...plugins, quickToImport],
     // The entry points must share one copy of each class and service.
     splitting: true,
     chunkNames: "[name]-[hash]"

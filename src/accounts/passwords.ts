@@ -14,6 +14,7 @@ import type { Secret } from "../model/secrets.js"
 import { flag } from "../model/validate.js"
 import type { ConnectError, ExtendedError, ModifyError, SearchError } from "../services/errors.js"
 import { LdapExpress, type Target } from "../services/LdapExpress.js"
+import { isProtected } from "../services/protection.js"
 import type { PasswordChange } from "../services/requests.js"
 import * as Ds389 from "./ds389.js"
 import { notEnforced, refusalOf, unlessInTransaction } from "./locking.js"
@@ -58,13 +59,10 @@ const requireProtection = (
     const { url, tls } = yield* connection.server
     if (tls !== undefined || url.startsWith("ldapi:")) return true
     if (kind === "testDirectory" && /^ldap:\/\/(?:127\.0\.0\.1|localhost):\d+\/?$/.test(url)) return false
-    const refusal = Effect.fail(
+    if (!bindsAnew && (yield* isProtected(connection, dn))) return true
+    return yield* Effect.fail(
       new ConfidentialityRequired({ operation: "modify", dn }, "a password is sent only over a protected connection")
     )
-    if (bindsAnew) return yield* refusal
-    const sealed = connection.search({ base: dn, scope: "base", attributes: [], requireTls: true })
-    yield* Effect.catchTag(sealed, "ConfidentialityRequired", () => refusal)
-    return true
   })
 
 const explainPolicy = (dn: string, isReset: boolean, error: ExtendedError): ExtendedError | PasswordRejected => {

@@ -1,6 +1,7 @@
 // The one binding between the client's plain requests and Effect.
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { waitFor } from "../compat/fiber.js"
 import { Caller } from "./caller.js"
 import type { Request } from "./request.js"
 import type { Failure } from "./telemetry.js"
@@ -31,20 +32,20 @@ export const outcomeOf = <A, E extends Failure>(request: Request<A, E>): Effect.
  * Effect keeps what is given to `async` in closures that V8 allocates straight into the old generation. So this lets go
  * of its request at the end, and a finished request can still be collected young.
  */
-const running =
-  <A, E extends Failure>(request: Request<A, E> | undefined) =>
-  (resume: (outcome: Effect.Effect<A, E>) => void): Effect.Effect<void> => {
-    request!.start(() => {
-      const outcome = outcomeOf(request!)
-      request = undefined
-      resume(outcome)
-    })
-    return Effect.sync(() => request?.abandon())
-  }
+const running = <A, E extends Failure>(request: Request<A, E> | undefined): Effect.Effect<A, E> =>
+  waitFor(
+    (resume) =>
+      request!.start(() => {
+        const outcome = outcomeOf(request!)
+        request = undefined
+        resume(outcome)
+      }),
+    () => request?.abandon()
+  )
 
 /** Runs a request to its end. Interruption abandons it. */
 export const perform = <A, E extends Failure>(make: (caller: Caller) => Request<A, E>): Effect.Effect<A, E> =>
-  Effect.withFiberRuntime((fiber) => Effect.async(running(make(new Caller(fiber)))))
+  Effect.withFiberRuntime((fiber) => running(make(new Caller(fiber))))
 
 /** Starts a request that is read while it runs. The end of the scope abandons it. */
 export const performInScope = <R extends Request<unknown, Failure>>(

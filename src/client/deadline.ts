@@ -9,43 +9,62 @@ export interface Timed {
   expire(): void
 }
 
+/** Most calls end sooner than this, and so never need a timer of their own. */
+const armAfterMillis = 20
+
 /** The one timer of a call. It charges nobody for the time in which our own event loop was blocked. */
 export class Deadline {
-  private timer: NodeJS.Timeout | undefined
-  private dueAt: number
+  private static readonly unarmed: Array<Deadline> = []
+
+  private timer: NodeJS.Timeout | undefined = undefined
   /** The progress after which a late timer has been made up for. That happens once, or a busy process would never end. */
   private excusedAfter = -1
 
   constructor(
     private readonly millis: number,
-    private readonly timed: Timed,
-    left: number = millis
-  ) {
-    this.dueAt = performance.now() + left
-    this.timer = setTimeout(Deadline.fire, left, this)
+    /** Undefined once it is cleared. */
+    private timed: Timed | undefined,
+    private dueAt: number
+  ) {}
+
+  /** For a call that has a socket or a timer of its own to keep the process alive. */
+  static since(startedAt: number, millis: number, timed: Timed): Deadline {
+    const deadline = new Deadline(millis, timed, startedAt + millis)
+    if (millis < 2 * armAfterMillis) deadline.arm()
+    else if (Deadline.unarmed.push(deadline) === 1) setTimeout(Deadline.armAll, armAfterMillis).unref()
+    return deadline
+  }
+
+  arm(): void {
+    const left = Math.min(this.dueAt - performance.now(), this.millis)
+    if (this.timed) this.timer = setTimeout(Deadline.fire, Math.ceil(Math.max(1, left)), this)
   }
 
   clear(): void {
-    clearTimeout(this.timer)
-    this.timer = undefined
+    if (this.timer) clearTimeout(this.timer)
+    this.timer = this.timed = undefined
+  }
+
+  private static armAll(): void {
+    for (const deadline of Deadline.unarmed.splice(0)) deadline.arm()
   }
 
   /** Timers run before sockets are read, so the verdict waits for the answers that have already arrived. */
   private static fire(deadline: Deadline): void {
-    setImmediate(() => deadline.timer && deadline.check())
+    setImmediate(() => deadline.timed && deadline.check(deadline.timed))
   }
 
-  private check(): void {
-    const progressAt = this.timed.progressAt()
+  private check(timed: Timed): void {
+    const progressAt = timed.progressAt()
     const now = performance.now()
     let left = progressAt + this.millis - now
     if (left <= 0) {
-      if (this.excusedAfter === progressAt) return this.timed.expire()
+      if (this.excusedAfter === progressAt) return timed.expire()
       this.excusedAfter = progressAt
       left = Math.min(now - this.dueAt, this.millis)
     }
     this.dueAt = now + left
-    this.timer = setTimeout(Deadline.fire, Math.ceil(Math.max(1, Math.min(left, this.millis))), this)
+    this.arm()
   }
 }
 
@@ -56,8 +75,9 @@ export const withDeadline = <A, E, Late, R>(
   { progressAt, error }: { readonly progressAt: () => number; readonly error: () => Late }
 ): Effect.Effect<A, E | Late, R> => {
   const expiry = Effect.async<never, Late>((resume) => {
-    const left = Math.ceil(Math.max(1, Math.min(progressAt() + millis - performance.now(), millis)))
-    const deadline = new Deadline(millis, { progressAt, expire: () => resume(Effect.fail(error())) }, left)
+    const timed = { progressAt, expire: () => resume(Effect.fail(error())) }
+    const deadline = new Deadline(millis, timed, Math.min(progressAt(), performance.now()) + millis)
+    deadline.arm()
     return Effect.sync(() => deadline.clear())
   })
   return Effect.raceFirst(Effect.interruptible(effect), Effect.interruptible(expiry))

@@ -113,7 +113,7 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
     const { cancelWhen } = this.options
     this.observation = this.observe()
     this.madeProgressAt = this.observation?.startedAt ?? performance.now()
-    this.deadline = new Deadline(this.timeout, this)
+    this.deadline = Deadline.since(this.madeProgressAt, this.timeout, this)
     if (cancelWhen) this.stopCanceling = this.caller.fork(cancelWhen, () => this.cancel())
     this.enqueue()
   }

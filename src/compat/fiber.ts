@@ -43,3 +43,18 @@ export const forkSoon = <A, E>(
   if (then) fiber.addObserver((exit) => then(Exit.flatten(exit)))
   return fiber
 }
+
+/**
+ * Waits for work that calls back. `abandon` is called on interruption, and may also be called before the start or after
+ * the end. A canceler for `Effect.async` would do the same, in half as many steps again.
+ */
+export const waitFor = <A, E>(
+  start: (resume: (outcome: Effect.Effect<A, E>) => void) => void,
+  abandon: () => void
+): Effect.Effect<A, E> =>
+  Effect.uninterruptibleMask((restore) =>
+    Effect.catchAllCause(restore(Effect.async(start)), (cause) => {
+      abandon()
+      return Effect.failCause(cause)
+    })
+  )

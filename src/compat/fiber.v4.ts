@@ -36,3 +36,12 @@ export const forkSoon = <A, E>(
   if (then) fiber.addObserver((exit) => queueMicrotask(() => then(exit)))
   return fiber
 }
+
+export const waitFor = <A, E>(
+  start: (resume: (outcome: Effect.Effect<A, E>) => void) => void,
+  abandon: () => void
+): Effect.Effect<A, E> =>
+  Effect.callback((resume) => {
+    start(resume)
+    return Effect.sync(abandon)
+  })

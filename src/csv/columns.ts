@@ -34,12 +34,16 @@ interface Field {
   readonly places: Array<number>
   readonly constants: ReadonlyArray<Value>
   readonly separator: string | undefined
-  lastCell?: string | undefined
-  last?: Attribute | undefined
+  lastCell: string | undefined
+  last: Attribute | undefined
 }
 
 const attributeOf = (field: Field, cells: ReadonlyArray<string>): Attribute | undefined => {
   const { constants, name, places, separator } = field
+  if (places.length === 1 && constants.length === 0 && separator === undefined) {
+    const cell = cells[places[0]]
+    return cell === "" ? undefined : { name, values: valuesIn(cell) }
+  }
   let values = constants
   for (const at of places) {
     if (cells[at] === "") continue
@@ -85,7 +89,15 @@ export class Columns {
     const fields = new Map<string, Field>()
     const fieldFor = (name: string, constants: ReadonlyArray<Value> = []): Field => {
       const key = nameKey(name)
-      if (!fields.has(key)) fields.set(key, { name, places: [], constants, separator: settings.split.get(key) })
+      if (!fields.has(key))
+        fields.set(key, {
+          name,
+          places: [],
+          constants,
+          separator: settings.split.get(key),
+          lastCell: undefined,
+          last: undefined
+        })
       return fields.get(key)!
     }
     for (const { name, values } of settings.constants) fieldFor(name, values)
@@ -122,7 +134,7 @@ export class Columns {
     for (let index = 0; index < this.inDn.length; index++) {
       const at = this.inDn[index]
       const values = cells[at] === "" ? [] : valuesIn(cells[at])
-      const [value] = values
+      const value = values[0] as Value | undefined
       if (values.length !== 1 || typeof value !== "string" || (template && value === "")) {
         const found = value ? "is not one text" : "is empty"
         return `the DN needs a value from the column ${quote(this.headers[at])}, which ${found}`

@@ -2,7 +2,7 @@
 import { quote } from "../errors/attempt.js"
 import { isHeader } from "./columns.js"
 import type { Settings } from "./mapping.js"
-import { cellsOf, countLines, type Dialect, eachRow, type Row } from "./rows.js"
+import { cellsOf, countLines, type Dialect, type Row, rowParser } from "./rows.js"
 import type { RowEncoding } from "./text.js"
 
 interface Candidate {
@@ -27,7 +27,7 @@ const workbook = /^(?:PK\x03\x04|\xd0\xcf\x11\xe0)/ // eslint-disable-line no-co
 const headerIn = (text: string, dialect: Dialect, settings: Settings, encoding: RowEncoding): Array<Candidate> => {
   const found: Array<Candidate> = []
   let [start, line] = [0, 1]
-  eachRow(text, dialect, (row) => {
+  rowParser(dialect)(text, (row) => {
     const cells = cellsOf(row, dialect).map((cell) => encoding.lenient(cell))
     if (isHeader(cells, settings) && !row.hasStrayQuote) found.push({ dialect, row, start, line })
     start += row.text.length

@@ -7,13 +7,13 @@ import { quoted } from "./cells.js"
 import { Columns } from "./columns.js"
 import { findHeader, type Header } from "./header.js"
 import type { Settings } from "./mapping.js"
-import { cellsOf, countLines, eachRow, type Row } from "./rows.js"
+import { cellsOf, countLines, type EachRow, type Row, rowParser } from "./rows.js"
 import { notAscii, RowEncoding } from "./text.js"
 
 /** An error with no `row` is the last item. */
 export type Item = Entry | InvalidCsv
 
-const sliceSize = 16 * 1024
+const sliceSize = 64 * 1024
 const byteOrderMark = "\xef\xbb\xbf"
 
 const unusual = /[\0\x80-\xff]/
@@ -29,6 +29,7 @@ export class Reader {
   private header: Header | undefined
   private headerBytes: Uint8Array = new Uint8Array()
   private columns: Columns | undefined
+  private eachRow: EachRow | undefined
   /** The bytes after the last whole row, one character for each. */
   private pending = ""
   /** How many of them have been looked through for the end of a row. */
@@ -100,7 +101,8 @@ export class Reader {
     const { file, maxRowSize, onRow } = this.settings
     const tooLarge = `the row is larger than ${maxRowSize} bytes; close its quotes, or raise \`maxRowSize\``
     let read = 0
-    eachRow(this.pending, dialect, (row) => {
+    this.eachRow ??= rowParser(dialect)
+    this.eachRow(this.pending, (row) => {
       if (row.hasStrayQuote) return this.fail(strayQuote)
       if (row.text.length > maxRowSize) return this.fail(tooLarge)
       const entry = this.entryOf(row)

@@ -22,23 +22,29 @@ export interface Row {
 }
 
 /** Hands over each row that has its line end, until `onRow` gives false. */
-export const eachRow = (text: string, dialect: Dialect, onRow: (row: Row) => boolean): void => {
-  let start = 0
+export type EachRow = (text: string, onRow: (row: Row) => boolean) => void
+
+/** For one text after another, until one is stopped. V8 would compile a new parser anew. */
+export const rowParser = (dialect: Dialect): EachRow => {
+  let job: { readonly text: string; readonly onRow: (row: Row) => boolean; start: number }
   const parser = new (loadPapa().Parser)({
     ...dialect,
     fastMode: false,
     step: ({ data, errors, meta }: PapaParse.ParseStepResult<Array<Array<string>>>) => {
-      const [cells] = data
-      const row = { cells, text: text.slice(start, meta.cursor), hasStrayQuote: errors.length > 0 }
-      start = meta.cursor
+      const cells = data[0]
+      const row = { cells, text: job.text.slice(job.start, meta.cursor), hasStrayQuote: errors.length > 0 }
+      job.start = meta.cursor
       const last = cells.length - 1
-      if (row.text.endsWith("\r\n") && cells[last].endsWith("\r") && !row.text.endsWith('\r"\r\n')) {
+      if (cells[last].endsWith("\r") && row.text.endsWith("\r\n") && !row.text.endsWith('\r"\r\n')) {
         cells[last] = cells[last].slice(0, -1)
       }
-      if (!onRow(row)) parser.abort()
+      if (!job.onRow(row)) parser.abort()
     }
   })
-  parser.parse(text, 0, true)
+  return (text, onRow) => {
+    job = { text, onRow, start: 0 }
+    parser.parse(text, 0, true)
+  }
 }
 
 /** In `a, "b, c"` the blank keeps the quotes from counting. Gives the cells that were meant. */
@@ -49,7 +55,7 @@ export const cellsOf = ({ cells, text }: Row, dialect: Dialect): Array<string> =
   const delimiter = `\\u{${dialect.delimiter.codePointAt(0)!.toString(16)}}`
   const quotedCell = new RegExp(`(^|${delimiter}) *("[^"]*(?:""[^"]*)*")(?= *(?:${delimiter}|[\\r\\n]))`, "gu")
   let meant = cells
-  eachRow(text.replace(quotedCell, "$1$2"), dialect, (row) => ((meant = row.cells), false))
+  rowParser(dialect)(text.replace(quotedCell, "$1$2"), (row) => ((meant = row.cells), false))
   return meant
 }
 

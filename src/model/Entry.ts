@@ -13,6 +13,8 @@ export type { Entry } from "./entryValue.js"
 export type { JsonValue } from "./jsonValue.js"
 export type { Value, ValueInput, ValuesInput, WrittenValues } from "./value.js"
 
+const hasValues = ({ values }: Attribute): boolean => values.length > 0
+
 /** Whether a value is an Entry. It tells entries from changes among the records of an LDIF file. */
 export const isEntry = (value: unknown): value is Entry => value instanceof EntryValue
 
@@ -27,8 +29,7 @@ export const make = (dn: string, attributes: Readonly<Record<string, WrittenValu
     if (input !== undefined) listed.push({ name, values: toWrittenValues(input) })
   }
   const given = mergeAttributes(listed)
-  const held = given.filter((attribute) => attribute.values.length > 0)
-  return new EntryValue(dn, held, "code", held.length === given.length ? held : given)
+  return new EntryValue(dn, given.every(hasValues) ? given : given.filter(hasValues), "code", given)
 }
 
 const none: ReadonlyArray<never> = []

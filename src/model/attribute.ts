@@ -1,5 +1,5 @@
 import { markRedacted, wereRedacted } from "./redactedValues.js"
-import { type Value, valueKey } from "./value.js"
+import { detached, type Value, valueKey } from "./value.js"
 
 /** An attribute's name, options included, and its values. */
 export interface Attribute {
@@ -20,8 +20,23 @@ const description = /^(?:[a-z][\w-]*|\d+(?:\.\d+)+)(?:;(?:range=\d+-(?:\d+|\*)|[
 /** Far above any real name, and far below what would overflow the stack of a regular expression. */
 export const longestName = 65_536
 
-export const isAttributeName = (name: unknown): name is string =>
-  typeof name === "string" && name.length <= longestName && description.test(name)
+const mostRemembered = { names: 500, length: 64 }
+
+/** A test of attribute names that keeps its answers, since a program uses the same few names for every entry. */
+export const rememberingNames = (test: (name: string) => boolean): ((name: string) => boolean) => {
+  const answers = new Map<string, boolean>()
+  return (name) => {
+    const known = answers.get(name)
+    if (known !== undefined) return known
+    const answer = test(name)
+    if (answers.size < mostRemembered.names && name.length <= mostRemembered.length) answers.set(detached(name), answer)
+    return answer
+  }
+}
+
+const isDescription = rememberingNames((name) => name.length <= longestName && description.test(name))
+
+export const isAttributeName = (name: unknown): name is string => typeof name === "string" && isDescription(name)
 
 /** Equal for two spellings of one name: case and the order of options make no difference. */
 export const nameKey = (name: string): string => {
@@ -47,8 +62,20 @@ export const findAttribute = (attributes: ReadonlyArray<Attribute>, name: string
   return undefined
 }
 
+/** Up to so many names are compared in pairs, which is quicker than a Map. */
+const fewAttributes = 32
+
+const hasRepeat = (attributes: ReadonlyArray<Attribute>): boolean => {
+  for (let at = 1; at < attributes.length; at++) {
+    for (let earlier = 0; earlier < at; earlier++)
+      if (sameName(attributes[earlier].name, attributes[at].name)) return true
+  }
+  return false
+}
+
 /** Joins attributes that have one name, under its first spelling. */
-export const mergeAttributes = (attributes: Iterable<Attribute>): Array<Attribute> => {
+export const mergeAttributes = (attributes: ReadonlyArray<Attribute>): Array<Attribute> => {
+  if (attributes.length <= fewAttributes && !hasRepeat(attributes)) return attributes.slice()
   const byName = new Map<string, Array<Attribute>>()
   for (const attribute of attributes) {
     const key = nameKey(attribute.name)

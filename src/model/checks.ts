@@ -60,9 +60,10 @@ export const checkStandIns = (
   values: ReadonlyArray<Value>,
   source?: Entry
 ): InvalidEntry | undefined => {
+  const isSecret = isSecretAttribute(attribute)
   for (const value of values) {
-    const masked = maskFault(value)
-    if (masked && isSecretAttribute(attribute)) return new InvalidEntry({ dn, attribute, reason: masked })
+    const masked = isSecret && maskFault(value)
+    if (masked) return new InvalidEntry({ dn, attribute, reason: masked })
     const reason = standInFault(attribute, value)
     if (reason && !(source && wasReadWith(source, attribute, value))) return new InvalidEntry({ dn, attribute, reason })
   }

@@ -1,6 +1,6 @@
 import * as Redacted from "effect/Redacted"
 import { inspect } from "node:util"
-import { type Modification, typeKey } from "./attribute.js"
+import { type Modification, rememberingNames, typeKey } from "./attribute.js"
 import { wereRedacted } from "./redactedValues.js"
 import { shown } from "./refusal.js"
 import { holdsMask, mask, printBytes } from "./standIns.js"
@@ -17,7 +17,7 @@ const secretName =
   /(?:password|passwd|pwd|rootpw|secret|credentials?|pwdhistory|passwordhistory|nthash|principalkey|privatekey|pkcs12)$|^(?:2\.5\.4\.35|1\.2\.840\.113556\.1\.4\.90|olcsyncrepl|krb5key)$/
 
 /** Whether an attribute holds passwords, their hashes or keys. */
-export const isSecretAttribute = (name: string): boolean => secretName.test(typeKey(name))
+export const isSecretAttribute = rememberingNames((name) => secretName.test(typeKey(name)))
 
 /** Other names for the option `secrets`. */
 export const secretsSynonyms = { secrets: ["includeSecrets", "withSecrets", "passwords", "includePasswords"] }

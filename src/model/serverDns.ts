@@ -1,5 +1,5 @@
 import * as Option from "effect/Option"
-import { typeKey } from "./attribute.js"
+import { rememberingNames, typeKey } from "./attribute.js"
 import { checkDn } from "./checks.js"
 import * as Dn from "./Dn.js"
 import type { Entry } from "./entryValue.js"
@@ -12,6 +12,7 @@ const mostKept = 1_000_000
 
 /** The attributes in which small servers give DNs. */
 const links = new Set(["member", "uniquemember", "memberof", "manager", "owner", "entrydn", "distinguishedname"])
+const isLink = rememberingNames((name) => links.has(typeKey(name)))
 
 /** A first level that was pasted together ends only where the next one plainly begins. */
 const pastedLevel = /^([a-z][\w-]*)=(.*?)(?:,(\s*[a-z][\w-]*=.*))?$/is
@@ -36,7 +37,7 @@ export class ServerDns {
   /** Notes the DNs that an entry points to, such as a group's members. */
   noteLinks({ attributes }: Entry): void {
     for (const { name, values } of attributes) {
-      if (!links.has(typeKey(name))) continue
+      if (!isLink(name)) continue
       for (const value of values) if (typeof value === "string") this.note(value)
     }
   }

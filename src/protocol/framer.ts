@@ -1,9 +1,9 @@
 import { BerFault, Reader, Tag } from "../model/ber.js"
 
-/** Cuts a byte stream into LDAP messages. Only a message that spans chunks is copied, and only once. */
+/** Cuts a byte stream into LDAP messages. Only a message that spans chunks is copied, and no chunk is kept. */
 export class Framer {
-  private pieces: Array<Buffer> = []
-  /** The bytes that the message in `pieces` still lacks, or 0 while its header is incomplete. */
+  /** A message that lacks its last `missing` bytes, or with none missing, the start of a header. */
+  private partial: Buffer | undefined
   private missing = 0
 
   constructor(
@@ -13,27 +13,29 @@ export class Framer {
   ) {}
 
   get isEmpty(): boolean {
-    return this.pieces.length === 0
+    return this.partial === undefined
   }
 
   /** Throws a BerFault, after which the stream is beyond repair. */
   push(input: Buffer): void {
+    const { partial } = this
     let chunk = input
     let at = 0
-    if (this.missing > 0) {
-      at = Math.min(this.missing, chunk.length)
-      this.pieces.push(chunk.subarray(0, at))
+    if (partial && this.missing > 0) {
+      at = chunk.copy(partial, partial.length - this.missing)
       this.missing -= at
       if (this.missing > 0) return
-      this.onMessage(new Reader(Buffer.concat(this.pieces.splice(0))))
-    } else if (!this.isEmpty) {
-      chunk = Buffer.concat([...this.pieces.splice(0), chunk])
+      this.partial = undefined
+      this.onMessage(new Reader(partial))
+    } else if (partial) {
+      chunk = Buffer.concat([partial, chunk])
+      this.partial = undefined
     }
     while (at < chunk.length) {
       const end = this.endOfMessage(chunk, at)
       if (end === undefined || end > chunk.length) {
-        this.pieces.push(chunk.subarray(at))
-        this.missing = end === undefined ? 0 : end - chunk.length
+        this.partial = Buffer.allocUnsafe((end ?? chunk.length) - at)
+        this.missing = this.partial.length - chunk.copy(this.partial, 0, at)
         return
       }
       this.onMessage(new Reader(chunk, at, end))

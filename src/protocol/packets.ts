@@ -12,7 +12,7 @@ export interface SaslSecurityLayer {
   readonly unwrap: (token: Uint8Array) => Uint8Array
 }
 
-/** Takes a byte stream in chunks of any size. */
+/** Takes a byte stream in chunks of any size, and keeps none of them. */
 export interface ChunkReader {
   /** Whether it holds no part of a message. */
   readonly isEmpty: boolean
@@ -51,17 +51,16 @@ export class PacketReader implements ChunkReader {
 
   /** After it has thrown, the stream is beyond repair. */
   push(input: Buffer): void {
-    this.pieces.push(input)
     this.held += input.length
-    if (this.held < this.needed) return
-    const chunk = this.pieces.length === 1 ? input : Buffer.concat(this.pieces)
+    if (this.held < this.needed) return void this.pieces.push(Buffer.from(input))
+    const chunk = this.pieces.length === 0 ? input : Buffer.concat([...this.pieces, input])
     let at = 0
     while ((this.needed = this.sizeOfPacket(chunk, at)) <= chunk.length - at) {
       const clear = this.layer.unwrap(chunk.subarray(at + headerSize, (at += this.needed)))
       this.next.push(Buffer.isBuffer(clear) ? clear : Buffer.from(clear))
     }
     this.held = chunk.length - at
-    this.pieces = this.held > 0 ? [chunk.subarray(at)] : []
+    this.pieces = this.held > 0 ? [Buffer.from(chunk.subarray(at))] : []
   }
 
   /** That of the header alone, if even that is cut short. */

@@ -12,7 +12,12 @@ const decode = (chunks: ReadonlyArray<Buffer>): Array<Reply> => {
   const replies: Array<Reply> = []
   const entries = new EntryDecoder()
   const framer = new Framer(1_000_000, (message) => replies.push(readReply(message, entries)))
-  for (const chunk of chunks) framer.push(chunk)
+  for (const chunk of chunks) {
+    // A socket reads into the same memory again.
+    const lent = Buffer.from(chunk)
+    framer.push(lent)
+    lent.fill(0)
+  }
   return replies
 }
 

@@ -51,7 +51,10 @@ export const probe = (
       onResult: (result) => end({ result, entry }),
       onFault: (fault) => end({ fault })
     })
-    const deadline = new Deadline(millis, { progressAt: () => request.sentAt, expire: () => end({}) })
+    const deadline = Deadline.since(performance.now(), millis, {
+      progressAt: () => request.sentAt,
+      expire: () => end({})
+    })
   })
 
 export const faultError = (

@@ -4,6 +4,7 @@ import { connect, type Socket } from "node:net"
 import { describeCause } from "../../errors/attempt.js"
 import { ConfidentialityRequired } from "../../errors/results.js"
 import { ConnectionFailed, type TlsFailed } from "../../errors/transport.js"
+import { readInPlace } from "../../protocol/reading.js"
 import { Session } from "../../protocol/session.js"
 import type { Endpoint } from "../../protocol/url.js"
 import type { SaslSession } from "../../services/connectionOptions.js"
@@ -107,10 +108,12 @@ class Attempt {
     const { keepAlive, localAddress, family } = this.opening.settings
     const fail = (cause: unknown): void => resume(Effect.fail(unreachable(url, cause)))
     try {
-      const socket = (this.socket = connect(
+      const onread = readInPlace(() => socket)
+      const socket: Socket = (this.socket = connect(
         scheme === "ldapi"
-          ? { path: host }
+          ? { path: host, onread }
           : {
+              onread,
               host,
               port,
               noDelay: true,

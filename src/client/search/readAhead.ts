@@ -8,6 +8,8 @@ const atMost = { entries: 50_000, bytes: 16 * 2 ** 20 }
 /** Chunks are this small so that a slow consumer can be told from one that has stopped for this long. */
 const chunkSize = 100
 const stoppedMillis = 1000
+/** How long fewer entries wait for others, since a Stream's step costs as much as decoding dozens. */
+const gatherMillis = 4
 
 /** The entries of a stream that its consumer has yet to take. */
 export class ReadAhead {
@@ -15,8 +17,9 @@ export class ReadAhead {
   private bytes = 0
   private takenAt = 0
   private limit = usually
+  private gatherTimer: NodeJS.Timeout | undefined
 
-  /** `onEntry` hears when there is one to take. */
+  /** `onEntry` hears when there are some to take. */
   constructor(private readonly onEntry: () => void) {}
 
   get isEmpty(): boolean {
@@ -33,7 +36,10 @@ export class ReadAhead {
 
   push(entry: Entry, bytes: number): void {
     this.bytes += bytes
-    if (this.entries.push(entry) === 1) this.onEntry()
+    const held = this.entries.push(entry)
+    if (held === chunkSize || this.isFull) this.onEntry()
+    else if (held === 1)
+      this.gatherTimer = this.gatherTimer?.refresh() ?? setTimeout(this.onEntry, gatherMillis).unref()
   }
 
   take(): Array<Entry> {

@@ -1,7 +1,7 @@
 // Against a Samba that requires strong authentication, and is its own KDC.
 import { afterAll, beforeAll, expect, it } from "@effect/vitest"
 import { Effect, Redacted, Schedule, Stream } from "effect"
-import { ActiveDirectory, Entry, Ldap, LdapExpress, Sasl } from "effect-ldap"
+import { ActiveDirectory, Entry, Ldap, LdapExpress, Sasl, Sync } from "effect-ldap"
 import { randomBytes } from "node:crypto"
 import { renameSync } from "node:fs"
 import { join } from "node:path"
@@ -68,6 +68,22 @@ it.scopedLive("binds where a password is refused, and sets a password that no on
     expect(denied._tag).toBe("InsufficientAccessRights")
     for (const encoding of ["utf8", "utf16le"] as const)
       expect(relay.recorded("toServer").includes(next, 0, encoding)).toBe(false)
+  })
+)
+
+it.scopedLive("a sync gives a new user a password over the sealed connection", () =>
+  Effect.gen(function* () {
+    const base = `OU=synced,${samba.base}`
+    const target = yield* connect(undefined, { base })
+    const unicodePwd = Buffer.from(`"${password}"`, "utf16le")
+    const source = Stream.make(
+      Entry.make(base, { objectClass: "organizationalUnit" }),
+      Entry.make(`CN=cy,${base}`, { objectClass: "user", sAMAccountName: "cy", unicodePwd, userAccountControl: 512 })
+    )
+    const { changes } = yield* Sync.plan({ source, target })
+    expect((yield* target.apply(changes)).failures).toEqual([])
+    const { connection } = yield* connect(byPassword("cy", password))
+    expect(yield* connection.whoAmI).toMatch(/cy$/)
   })
 )
 
