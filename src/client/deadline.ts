@@ -15,6 +15,7 @@ const armAfterMillis = 20
 /** The one timer of a call. It charges nobody for the time in which our own event loop was blocked. */
 export class Deadline {
   private static readonly unarmed: Array<Deadline> = []
+  private static arming: NodeJS.Timeout | undefined
 
   private timer: NodeJS.Timeout | undefined = undefined
   /** The progress after which a late timer has been made up for. That happens once, or a busy process would never end. */
@@ -27,12 +28,18 @@ export class Deadline {
     private dueAt: number
   ) {}
 
-  /** For a call that has a socket or a timer of its own to keep the process alive. */
+  /** One that gets its timer only if it lasts. */
   static since(startedAt: number, millis: number, timed: Timed): Deadline {
     const deadline = new Deadline(millis, timed, startedAt + millis)
     if (millis < 2 * armAfterMillis) deadline.arm()
-    else if (Deadline.unarmed.push(deadline) === 1) setTimeout(Deadline.armAll, armAfterMillis).unref()
+    else if (Deadline.unarmed.push(deadline) === 1) Deadline.arming = setTimeout(Deadline.armAll, armAfterMillis)
     return deadline
+  }
+
+  /** Called early by a pool that closes, so that it leaves no timer behind. */
+  static armAll(): void {
+    clearTimeout(Deadline.arming)
+    for (const deadline of Deadline.unarmed.splice(0)) deadline.arm()
   }
 
   arm(): void {
@@ -43,10 +50,6 @@ export class Deadline {
   clear(): void {
     if (this.timer) clearTimeout(this.timer)
     this.timer = this.timed = undefined
-  }
-
-  private static armAll(): void {
-    for (const deadline of Deadline.unarmed.splice(0)) deadline.arm()
   }
 
   /** Timers run before sockets are read, so the verdict waits for the answers that have already arrived. */

@@ -113,9 +113,9 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
     const { cancelWhen } = this.options
     this.observation = this.observe()
     this.madeProgressAt = this.observation?.startedAt ?? performance.now()
-    this.deadline = Deadline.since(this.madeProgressAt, this.timeout, this)
     if (cancelWhen) this.stopCanceling = this.caller.fork(cancelWhen, () => this.cancel())
     this.enqueue()
+    if (!this.isOver) this.deadline = Deadline.since(this.madeProgressAt, this.timeout, this)
   }
 
   /** Ends it in silence, and tells the server to stop. */

@@ -1,3 +1,4 @@
 export type { Options } from "./options.js"
-export { plan, type PlanError } from "./plan.js"
+export { plan } from "./plan.js"
+export type { PlanError } from "./planner.js"
 export type { Plan, Summary } from "./planValue.js"

@@ -1,12 +1,7 @@
 import * as Effect from "effect/Effect"
-import type { InvalidEntry } from "../errors/input.js"
-import type { DuplicateKey, SyncConflict, TooManyDeletes } from "../errors/sync.js"
-import type { SchemaError } from "../services/errors.js"
 import type { Options } from "./options.js"
+import type { PlanError } from "./planner.js"
 import type { Plan } from "./planValue.js"
-
-/** What planning can fail with, besides the source's own errors. */
-export type PlanError = SchemaError | InvalidEntry | DuplicateKey | SyncConflict | TooManyDeletes
 
 const planner = Effect.promise(() => import("./planner.js"))
 

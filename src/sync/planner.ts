@@ -2,8 +2,10 @@
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import type { InvalidConfig, InvalidDn } from "../errors/input.js"
+import type { InvalidConfig, InvalidDn, InvalidEntry } from "../errors/input.js"
+import type { DuplicateKey, SyncConflict, TooManyDeletes } from "../errors/sync.js"
 import { validating } from "../model/validate.js"
+import type { SchemaError } from "../services/errors.js"
 import { type Gap, SearchGaps } from "../services/SearchGaps.js"
 import { askNames } from "./askNames.js"
 import { askValues } from "./askValues.js"
@@ -12,7 +14,6 @@ import { withholdSecrets } from "./exposure.js"
 import { linkersOfReusedNames } from "./links.js"
 import { Matcher } from "./match.js"
 import { checkOptions, type Options } from "./options.js"
-import type { PlanError } from "./plan.js"
 import type { Plan } from "./planValue.js"
 import { doomedIn } from "./prune.js"
 import { readContents, readTarget, spelledBase } from "./readTarget.js"
@@ -23,6 +24,9 @@ import { makeSourceReader } from "./sourceEntry.js"
 import { findSuccessors } from "./successors.js"
 import { makeContext, Tree } from "./tree.js"
 import { findSpared } from "./wholeness.js"
+
+/** What planning can fail with, besides the source's own errors. */
+export type PlanError = SchemaError | InvalidEntry | DuplicateKey | SyncConflict | TooManyDeletes
 
 export const makePlan = <E, R>(options: Options<E, R>): Effect.Effect<Plan, E | PlanError, R> =>
   Effect.gen(function* () {

@@ -1,5 +1,6 @@
 import type { Outstanding } from "../../protocol/outstanding.js"
 import type { SendError } from "../../services/errors.js"
+import { Deadline } from "../deadline.js"
 import type { PoolSettings } from "../settings.js"
 import { countInFlight } from "../telemetry.js"
 import type { Connection, PagingNeed, PoolRequest } from "./connection.js"
@@ -87,7 +88,7 @@ export class Pool {
   close(error: SendError): Promise<void> {
     this.closedWith ??= error
     this.failAll(error)
-    return this.connections.close()
+    return this.connections.close().finally(Deadline.armAll)
   }
 
   private serve(): void {

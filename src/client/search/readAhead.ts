@@ -37,9 +37,12 @@ export class ReadAhead {
   push(entry: Entry, bytes: number): void {
     this.bytes += bytes
     const held = this.entries.push(entry)
-    if (held === chunkSize || this.isFull) this.onEntry()
-    else if (held === 1)
-      this.gatherTimer = this.gatherTimer?.refresh() ?? setTimeout(this.onEntry, gatherMillis).unref()
+    if (held === chunkSize || this.isFull) this.announce()
+    else if (held === 1) this.gatherTimer ??= setTimeout(() => this.announce(), gatherMillis)
+  }
+
+  stopGathering(): void {
+    this.gatherTimer = void clearTimeout(this.gatherTimer)
   }
 
   take(): Array<Entry> {
@@ -55,5 +58,11 @@ export class ReadAhead {
     if (!this.isFull || this.isAtMost || performance.now() - this.takenAt < stoppedMillis) return false
     this.limit = atMost
     return true
+  }
+
+  /** Tells of the entries so far, without waiting for more. */
+  announce(): void {
+    this.stopGathering()
+    if (!this.isEmpty) this.onEntry()
   }
 }

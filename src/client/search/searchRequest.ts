@@ -81,12 +81,20 @@ export abstract class SearchRequest<A> extends PagedSearch<A> {
   }
 
   protected override answered(result: Result): void {
-    if (this.range === undefined) return super.answered(result)
+    if (this.range === undefined) {
+      super.answered(result)
+      return this.stream?.announce()
+    }
     // If the entry has gone, that must not pass for a base that is missing. Its ranges then fail to fit together.
     if (result.code !== 0 && result.code !== resultTable.NoSuchObject.code)
       return this.end(errorForResult(detailsOf(this.subject, result)))
     this.progressed(this.answeredAt)
     this.readRanges()
+  }
+
+  protected override leave(): void {
+    if (this.isOver) this.stream?.stopGathering()
+    super.leave()
   }
 
   protected found(entry: Entry, bytes: number): boolean {
