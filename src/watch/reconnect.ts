@@ -19,6 +19,7 @@ import { DirSync } from "./dirSync.js"
 import { DirSyncSearch } from "./dirSyncSearch.js"
 import type { CheckedOptions } from "./options.js"
 import { Reader } from "./reader.js"
+import { hasCsns } from "./serverCookie.js"
 
 /** How far one connection got. */
 interface Attempt {
@@ -69,8 +70,9 @@ const connectAndWatch = (
       attempt.connection = connection
       if (dirSync) return yield* new DirSync(connection, dirSync).run
       const ending = yield* Effect.scoped(new ContentSync(connection).run)
-      if (ending === "refused") return ending
-      // The connection is kept: OpenLDAP may still be sending the move, and would send it to its next client instead.
+      // OpenLDAP may still be sending the move, and after a close would send it to its next client. 389 DS, for its
+      // part, does not serve a watch on a connection that has abandoned one.
+      if (ending === "refused" || !hasCsns(progress.state.serverCookie)) return ending
       attempt.wasCaughtUp = true
       yield* checkBase
     }

@@ -82,8 +82,8 @@ it.scopedLive("a sync gives a new user a password over the sealed connection", (
     )
     const { changes } = yield* Sync.plan({ source, target })
     expect((yield* target.apply(changes)).failures).toEqual([])
-    const { connection } = yield* connect(byPassword("cy", password))
-    expect(yield* connection.whoAmI).toMatch(/cy$/)
+    const bind = ["-D", `CN=cy,${base}`, "-w", password, "-s", "base", "-b", ""]
+    expect((yield* Effect.promise(() => samba.tool("ldapsearch", bind))).code).toBe(0)
   })
 )
 
