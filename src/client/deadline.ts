@@ -31,9 +31,16 @@ export class Deadline {
   /** One that gets its timer only if it lasts. */
   static since(startedAt: number, millis: number, timed: Timed): Deadline {
     const deadline = new Deadline(millis, timed, startedAt + millis)
+    // The shared timer is late, or a test's fake timers have lost it.
+    const waited = Deadline.unarmed.length > 0 ? Math.abs(startedAt - Deadline.unarmed[0].startedAt) : 0
+    if (waited > 2 * armAfterMillis) Deadline.armAll()
     if (millis < 2 * armAfterMillis) deadline.arm()
     else if (Deadline.unarmed.push(deadline) === 1) Deadline.arming = setTimeout(Deadline.armAll, armAfterMillis)
     return deadline
+  }
+
+  private get startedAt(): number {
+    return this.dueAt - this.millis
   }
 
   /** Called early by a pool that closes, so that it leaves no timer behind. */
