@@ -50,8 +50,9 @@ export class Deadline {
   }
 
   arm(): void {
+    if (this.timed === undefined) return
     const left = Math.min(this.dueAt - performance.now(), this.millis)
-    if (this.timed) this.timer = setTimeout(Deadline.fire, Math.ceil(Math.max(1, left)), this)
+    this.timer = setTimeout(Deadline.fire, Math.ceil(Math.max(1, left)), this)
   }
 
   clear(): void {

@@ -40,10 +40,6 @@ interface Field {
 
 const attributeOf = (field: Field, cells: ReadonlyArray<string>): Attribute | undefined => {
   const { constants, name, places, separator } = field
-  if (places.length === 1 && constants.length === 0 && separator === undefined) {
-    const cell = cells[places[0]]
-    return cell === "" ? undefined : { name, values: valuesIn(cell) }
-  }
   let values = constants
   for (const at of places) {
     if (cells[at] === "") continue
@@ -134,7 +130,7 @@ export class Columns {
     for (let index = 0; index < this.inDn.length; index++) {
       const at = this.inDn[index]
       const values = cells[at] === "" ? [] : valuesIn(cells[at])
-      const value = values[0] as Value | undefined
+      const [value] = values
       if (values.length !== 1 || typeof value !== "string" || (template && value === "")) {
         const found = value ? "is not one text" : "is empty"
         return `the DN needs a value from the column ${quote(this.headers[at])}, which ${found}`

@@ -1,5 +1,5 @@
 import { isAscii } from "node:buffer"
-import { type Attribute, mergeAttributes, nameKey } from "./attribute.js"
+import { type Attribute, mergeAttributes } from "./attribute.js"
 import { type Reader, Tag } from "./ber.js"
 import { EntryValue } from "./entryValue.js"
 import { asBuffer, distinct, type Value, valueFromBytes } from "./value.js"
@@ -90,11 +90,9 @@ export class EntryDecoder {
 
   /** A name that comes twice would hide its later values, so they are merged, and each is kept once. */
   private learn(attributes: Array<Attribute>): Array<Attribute> {
-    const names = attributes.map(({ name }) => name)
-    if (new Set(names.map(nameKey)).size < names.length) {
-      return mergeAttributes(attributes).map(({ name, values }) => ({ name, values: distinct(values) }))
-    }
-    this.names = names.map(interned)
+    const merged = mergeAttributes(attributes)
+    if (merged.length < attributes.length) return merged.map(({ name, values }) => ({ name, values: distinct(values) }))
+    this.names = attributes.map(({ name }) => interned(name))
     return attributes
   }
 }
