@@ -1,5 +1,6 @@
 // An attribute's values in one cell, so that they read back the same and no spreadsheet runs them as a formula.
 import { fromJsonValue, toJsonValue } from "../model/jsonValue.js"
+import { listOf } from "../model/shortLived.js"
 import { isPrintedBytes, printBytes } from "../model/standIns.js"
 import { toWrittenValue, type Value, valueToBytes } from "../model/value.js"
 
@@ -22,15 +23,25 @@ const listIn = (cell: string): Array<Value> | undefined => {
   }
 }
 
-/** The values of a cell that is not empty. */
-export const valuesIn = (cell: string, separator?: string): Array<Value> => {
-  if (cell[0] === "b" && isPrintedBytes(cell)) {
-    return [toWrittenValue(Buffer.from(cell.slice(cell.indexOf(":") + 1), "base64"))]
+/** Gives the values of a cell that is not empty. */
+export type CellReader = (cell: string) => ReadonlyArray<Value>
+
+export const cellReader = (separator?: string): CellReader => {
+  // A list is slow to read, and one of classes mostly repeats the row above.
+  let lastCell = ""
+  let lastList: ReadonlyArray<Value> | undefined
+  return (cell) => {
+    const first = cell[0]
+    if (first === "b" && isPrintedBytes(cell)) {
+      return [toWrittenValue(Buffer.from(cell.slice(cell.indexOf(":") + 1), "base64"))]
+    }
+    if (first === "[") {
+      if (cell !== lastCell) lastList = listIn((lastCell = cell))
+      if (lastList) return lastList
+    }
+    const text = first === "'" && formula.test(cell) ? cell.slice(1) : cell
+    return separator === undefined ? listOf(text) : text.split(separator).flatMap((part) => part.trim() || [])
   }
-  const list = cell[0] === "[" ? listIn(cell) : undefined
-  if (list) return list
-  const text = cell[0] === "'" && formula.test(cell) ? cell.slice(1) : cell
-  return separator === undefined ? [text] : text.split(separator).flatMap((part) => part.trim() || [])
 }
 
 export const quoted = (text: string): string => `"${text.replaceAll('"', '""')}"`

@@ -5,8 +5,9 @@ import { checkDn } from "../model/checks.js"
 import { escapeValue } from "../model/dnSyntax.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
 import { isSecretAttribute } from "../model/secrets.js"
+import { attributeOf, listOf } from "../model/shortLived.js"
 import { distinct, type Value } from "../model/value.js"
-import { valuesIn } from "./cells.js"
+import { type CellReader, cellReader } from "./cells.js"
 import { headerKey, type Settings } from "./mapping.js"
 
 /** The columns that a template's name may mean: those with that header, or else those mapped to that attribute. */
@@ -34,19 +35,20 @@ interface Field {
   readonly places: Array<number>
   readonly constants: ReadonlyArray<Value>
   readonly separator: string | undefined
-  lastCell: string | undefined
-  last: Attribute | undefined
+  readonly read: CellReader
 }
 
-const attributeOf = (field: Field, cells: ReadonlyArray<string>): Attribute | undefined => {
-  const { constants, name, places, separator } = field
+const valuesOf = (
+  { constants, places, read, separator }: Field,
+  cells: ReadonlyArray<string>
+): ReadonlyArray<Value> => {
   let values = constants
-  for (const at of places) {
-    if (cells[at] === "") continue
-    const read = valuesIn(cells[at], separator)
-    values = values.length === 0 && separator === undefined ? read : distinct([...values, ...read])
+  for (let index = 0; index < places.length; index++) {
+    const cell = cells[places[index]]
+    if (cell === "") continue
+    values = values.length === 0 && separator === undefined ? read(cell) : distinct([...values, ...read(cell)])
   }
-  return values.length > 0 ? { name, values } : undefined
+  return values
 }
 
 export class Columns {
@@ -55,6 +57,7 @@ export class Columns {
   /** How many cells a row must have. */
   private readonly width: number
   private readonly unnamed: ReadonlyArray<number>
+  private readonly readForDn = cellReader()
 
   private constructor(
     private readonly headers: ReadonlyArray<string>,
@@ -85,15 +88,8 @@ export class Columns {
     const fields = new Map<string, Field>()
     const fieldFor = (name: string, constants: ReadonlyArray<Value> = []): Field => {
       const key = nameKey(name)
-      if (!fields.has(key))
-        fields.set(key, {
-          name,
-          places: [],
-          constants,
-          separator: settings.split.get(key),
-          lastCell: undefined,
-          last: undefined
-        })
+      const separator = settings.split.get(key)
+      if (!fields.has(key)) fields.set(key, { name, places: [], constants, separator, read: cellReader(separator) })
       return fields.get(key)!
     }
     for (const { name, values } of settings.constants) fieldFor(name, values)
@@ -129,8 +125,8 @@ export class Columns {
     let dn = template?.texts[0] ?? ""
     for (let index = 0; index < this.inDn.length; index++) {
       const at = this.inDn[index]
-      const values = cells[at] === "" ? [] : valuesIn(cells[at])
-      const [value] = values
+      const values = cells[at] === "" ? [] : this.readForDn(cells[at])
+      const value = values[0]
       if (values.length !== 1 || typeof value !== "string" || (template && value === "")) {
         const found = value ? "is not one text" : "is empty"
         return `the DN needs a value from the column ${quote(this.headers[at])}, which ${found}`
@@ -140,13 +136,10 @@ export class Columns {
     const badDn = template ? undefined : checkDn(dn)
     if (badDn) return `its DN is malformed (${badDn.reason} at position ${badDn.position})`
 
-    const attributes: Array<Attribute> = []
+    const attributes = listOf<Attribute>()
     for (const field of this.fields) {
-      // Classes, titles and places mostly repeat the row above, and a list is slow to read.
-      const cell = field.places.length === 1 ? cells[field.places[0]] : undefined
-      if (cell === undefined || cell !== field.lastCell) field.last = attributeOf(field, cells)
-      field.lastCell = cell
-      if (field.last) attributes.push(field.last)
+      const values = valuesOf(field, cells)
+      if (values.length > 0) attributes.push(attributeOf(field.name, values))
     }
     return new EntryValue(dn, attributes, "file")
   }

@@ -31,7 +31,7 @@ const headerIn = (text: string, dialect: Dialect, settings: Settings, encoding: 
     const cells = cellsOf(row, dialect).map((cell) => encoding.lenient(cell))
     if (isHeader(cells, settings) && !row.hasStrayQuote) found.push({ dialect, row, start, line })
     start += row.text.length
-    line += countLines(row.text, dialect)
+    line += row.lines
     return found.length === 0 && line <= mostLines
   })
   return found

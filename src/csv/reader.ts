@@ -7,7 +7,7 @@ import { quoted } from "./cells.js"
 import { Columns } from "./columns.js"
 import { findHeader, type Header } from "./header.js"
 import type { Settings } from "./mapping.js"
-import { cellsOf, countLines, type EachRow, type Row, rowParser } from "./rows.js"
+import { cellsOf, type EachRow, type Row, rowParser } from "./rows.js"
 import { notAscii, RowEncoding } from "./text.js"
 
 /** An error with no `row` is the last item. */
@@ -17,8 +17,6 @@ const sliceSize = 64 * 1024
 const byteOrderMark = "\xef\xbb\xbf"
 
 const unusual = /[\0\x80-\xff]/
-
-const isGraphic = (code: number): boolean => code > 0x20 && code < 0x7f
 
 const strayQuote = 'text follows a closing quote; write a quote within a quoted cell as ""'
 
@@ -92,7 +90,7 @@ export class Reader {
     this.columns = columns
     const mark = this.encoding!.declared ? byteOrderMark : ""
     this.headerBytes = Buffer.from(mark + header.sepLine + header.row.text, "latin1")
-    this.line += countLines(header.row.text, header.dialect)
+    this.line += header.row.lines
     this.pending = this.pending.slice(header.start + header.row.text.length)
   }
 
@@ -113,7 +111,9 @@ export class Reader {
         this.items.push(entry)
       }
       read += row.text.length
-      this.line += countLines(row.text, dialect)
+      this.line += row.lines
+      // V8 may put Papa's arrays in the old heap (see shortLived.ts), where they would keep the text of every row.
+      row.cells.length = 0
       return true
     })
     if (this.hasFailed) return
@@ -155,7 +155,6 @@ export class Reader {
     }
     for (let at = 0; at < cells.length; at++) {
       const cell = cells[at]
-      if (cell === "" || (isGraphic(cell.charCodeAt(0)) && isGraphic(cell.charCodeAt(cell.length - 1)))) continue
       const trimmed = cell.trim()
       if (trimmed.length === cell.length || (trimmed !== "" && text.includes(quoted(cell)))) continue
       if (trimmed !== "" && this.columns?.isSecret[at]) {

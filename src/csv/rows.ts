@@ -17,6 +17,7 @@ export interface Row {
   readonly cells: Array<string>
   /** As the file has it, with its line end. */
   readonly text: string
+  readonly lines: number
   /** Whether text follows a closing quote, after which nobody can say where a cell ends. */
   readonly hasStrayQuote: boolean
 }
@@ -24,26 +25,30 @@ export interface Row {
 /** Hands over each row that has its line end, until `onRow` gives false. */
 export type EachRow = (text: string, onRow: (row: Row) => boolean) => void
 
-/** For one text after another, until one is stopped. V8 would compile a new parser anew. */
+/** Whether the last cell has taken the "\r" of its row's "\r\n", which it does unless it is quoted. */
+const endsInBareReturn = (row: string, cell: string): boolean =>
+  cell[cell.length - 1] === "\r" &&
+  row[row.length - 1] === "\n" &&
+  row[row.length - 2] === "\r" &&
+  (row[row.length - 3] !== '"' || row[row.length - 4] !== "\r")
+
+/** For one text after another. V8 would compile a new parser anew. */
 export const rowParser = (dialect: Dialect): EachRow => {
-  let job: { readonly text: string; readonly onRow: (row: Row) => boolean; start: number }
-  const parser = new (loadPapa().Parser)({
-    ...dialect,
-    fastMode: false,
-    step: ({ data, errors, meta }: PapaParse.ParseStepResult<Array<Array<string>>>) => {
-      const cells = data[0]
-      const row = { cells, text: job.text.slice(job.start, meta.cursor), hasStrayQuote: errors.length > 0 }
-      job.start = meta.cursor
+  const parser = new (loadPapa().Parser)({ ...dialect, fastMode: false })
+  return (whole, onRow) => {
+    const { data, errors, meta } = parser.parse(whole, 0, true) as PapaParse.ParseResult<Array<string>>
+    const strayQuotes = new Set(errors.map(({ row }) => row))
+    const isLineEach = countLines(whole.slice(0, meta.cursor), dialect) === data.length
+    for (let index = 0, end = 0; index < data.length; index++) {
+      const cells = data[index]
+      const lines = isLineEach ? 1 : 1 + countLines(cells.join(""), dialect)
+      const start = end
+      for (let line = 0; line < lines; line++) end = whole.indexOf(dialect.newline, end) + 1
+      const text = whole.slice(start, end)
       const last = cells.length - 1
-      if (cells[last].endsWith("\r") && row.text.endsWith("\r\n") && !row.text.endsWith('\r"\r\n')) {
-        cells[last] = cells[last].slice(0, -1)
-      }
-      if (!job.onRow(row)) parser.abort()
+      if (endsInBareReturn(text, cells[last])) cells[last] = cells[last].slice(0, -1)
+      if (!onRow({ cells, text, lines, hasStrayQuote: strayQuotes.has(index) })) return
     }
-  })
-  return (text, onRow) => {
-    job = { text, onRow, start: 0 }
-    parser.parse(text, 0, true)
   }
 }
 

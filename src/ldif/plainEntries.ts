@@ -2,10 +2,11 @@
 // It reads the bytes once. At anything else, and at any fault, it gives up and leaves the record to `readRecord`.
 import { isPlainDn } from "../model/dnSyntax.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
+import { attributeOf, listOf } from "../model/shortLived.js"
 import { type Value, valueFromBytes } from "../model/value.js"
 import { decodeBase64 } from "./lines.js"
 import type { Name, Names } from "./names.js"
-import { attributeOf, type GrowingAttribute, listOf } from "./records.js"
+import type { GrowingAttribute } from "./records.js"
 
 /** What follows a name's colon, where it is folded, in base64 or not ASCII. */
 const unusualValue = (bytes: Buffer, start: number, end: number): Value | undefined => {
@@ -134,7 +135,7 @@ export class PlainEntries {
       else {
         slot.record = record
         slot.index = attributes.length
-        attributes.push(attributeOf(spelling, value))
+        attributes.push(attributeOf(spelling, listOf(value)))
       }
     }
     return new EntryValue(dn, attributes, "file")

@@ -4,6 +4,7 @@ import * as Change from "../model/Change.js"
 import { checkAssertions, checkDn, checkRdn, isOid, modificationFault } from "../model/checks.js"
 import { type Control, ControlValue } from "../model/controlValue.js"
 import { type Entry, EntryValue } from "../model/entryValue.js"
+import { attributeOf, listOf } from "../model/shortLived.js"
 import { type Value, valueToBytes, valueToText } from "../model/value.js"
 import { escapedDn, mayBeAddressBookDn, withEscapedMembers } from "./addressBooks.js"
 import type { Lines } from "./lines.js"
@@ -26,20 +27,9 @@ const readDn = (lines: Lines, check: typeof checkDn = checkDn): string => {
   return fault ? lines.fail(malformedDn(fault)) : dn
 }
 
-// V8 can take a literal for long-lived by chance and then allocate it in the old heap for good, which makes a Stream
-// three times slower. It keeps no such record for a rest array or an empty object.
-export const listOf = <A>(...items: Array<A>): Array<A> => items
-
 export interface GrowingAttribute {
   name: string
   values: Array<Value>
-}
-
-export const attributeOf = (name: string, value: Value): GrowingAttribute => {
-  const attribute = {} as GrowingAttribute
-  attribute.name = name
-  attribute.values = listOf(value)
-  return attribute
 }
 
 const readAttributes = (lines: Lines): ReadonlyArray<Attribute> => {
@@ -55,7 +45,7 @@ const readAttributes = (lines: Lines): ReadonlyArray<Attribute> => {
     if (key === "-") lines.fail('a dash belongs only in a record with "changetype: modify" right after its DN')
     slot.record = record
     slot.index = attributes.length
-    attributes.push(attributeOf(name.spelling, lines.value()))
+    attributes.push(attributeOf(name.spelling, listOf(lines.value())))
   }
   return attributes
 }
