@@ -14,7 +14,7 @@ import type { Secret } from "../model/secrets.js"
 import { flag } from "../model/validate.js"
 import type { ConnectError, ExtendedError, ModifyError, SearchError } from "../services/errors.js"
 import { LdapExpress, type Target } from "../services/LdapExpress.js"
-import { isProtected } from "../services/protection.js"
+import { meetsRequireTls } from "../services/protection.js"
 import type { PasswordChange } from "../services/requests.js"
 import * as Ds389 from "./ds389.js"
 import { notEnforced, refusalOf, unlessInTransaction } from "./locking.js"
@@ -59,7 +59,7 @@ const requireProtection = (
     const { url, tls } = yield* connection.server
     if (tls !== undefined || url.startsWith("ldapi:")) return true
     if (kind === "testDirectory" && /^ldap:\/\/(?:127\.0\.0\.1|localhost):\d+\/?$/.test(url)) return false
-    if (!bindsAnew && (yield* isProtected(connection, dn))) return true
+    if (!bindsAnew && (yield* meetsRequireTls(connection, dn))) return true
     return yield* Effect.fail(
       new ConfidentialityRequired({ operation: "modify", dn }, "a password is sent only over a protected connection")
     )

@@ -3,7 +3,6 @@
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Option from "effect/Option"
-import { randomUUID } from "node:crypto"
 import { read, readIfHere } from "../ad/targets.js"
 import type { RawControl } from "../errors/resultError.js"
 import { Reader } from "../model/ber.js"
@@ -87,7 +86,7 @@ const isLockEnforced = (account: Entry.Entry): Step<boolean> =>
     const { dn } = account
     return (
       (yield* ownPolicySets(account, "pwdLockout")) ??
-      ((yield* isUnusable(dn)) || (yield* refusalOf(dn, randomUUID())) === "AccountLocked")
+      ((yield* isUnusable(dn)) || (yield* refusalOf(dn, crypto.randomUUID())) === "AccountLocked")
     )
   })
 

@@ -47,9 +47,6 @@ export class Caller {
     return Effect.succeed(caller)
   })
 
-  /** How a span ends when its operation is given up. */
-  static readonly interrupted: Exit.Exit<void> = Effect.runSyncExit(Effect.interrupt)
-
   observe(subject: Subject, details: boolean): Observation {
     const span = this.isTraced
       ? runNow(this.keep(), Effect.makeSpan(`ldap.${subject.operation}`, spanOptions))

@@ -16,7 +16,7 @@ import { TooLarge } from "../protocol/session.js"
 import { Op } from "../protocol/tags.js"
 import type { RetryableError } from "../services/connectionOptions.js"
 import type { ReadError } from "../services/errors.js"
-import { Caller, type NextTry, type Stop } from "./caller.js"
+import type { Caller, NextTry, Stop } from "./caller.js"
 import { isAnonymous } from "./connect/identity.js"
 import { Deadline, type Timed } from "./deadline.js"
 import type { Connection, PagingNeed, PoolRequest } from "./pool/connection.js"
@@ -121,7 +121,7 @@ export abstract class Request<A, E extends Failure> implements PoolRequest, List
   /** Ends it in silence, and tells the server to stop. */
   abandon(): void {
     if (this.isOver) return
-    this.observation?.end(undefined, Caller.interrupted)
+    this.observation?.abandoned()
     this.stop()
   }
 

@@ -1,4 +1,5 @@
 // The spans and metrics of operations. Attribute names follow OpenTelemetry's database conventions.
+import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 import { adjust, record, type Registry } from "../compat/metrics.js"
@@ -49,6 +50,10 @@ export class Observation {
   reached({ host, port }: Endpoint): void {
     this.span?.attribute("server.address", host)
     this.span?.attribute("server.port", port)
+  }
+
+  abandoned(): void {
+    this.end(undefined, this.span && Effect.runSyncExit(Effect.interrupt))
   }
 
   /** A tracer is given the exit whole, so it gets one without the entries, and without DNs unless they were asked for. */

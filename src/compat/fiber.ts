@@ -5,6 +5,7 @@ import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 import * as LogLevel from "effect/LogLevel"
 import * as Runtime from "effect/Runtime"
+import type { Tracer } from "effect/Tracer"
 
 export type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
 
@@ -21,10 +22,11 @@ export const snapshotOf = (fiber: AnyFiber): Snapshot =>
 export const logsTrace = (fiber: AnyFiber): boolean =>
   fiber.getFiberRef(FiberRef.currentMinimumLogLevel).ordinal <= LogLevel.Trace.ordinal
 
-const defaultTracer = Effect.runSync(Effect.tracer)
+let defaultTracer: Tracer | undefined
 
 /** The default tracer keeps no span. */
-export const hasTracer = (fiber: AnyFiber): boolean => fiber.currentTracer !== defaultTracer
+export const hasTracer = (fiber: AnyFiber): boolean =>
+  fiber.currentTracer !== (defaultTracer ??= Effect.runSync(Effect.tracer))
 
 /** The same object for as long as the loggers are the same. */
 export const currentLoggers: Effect.Effect<object> = FiberRef.get(FiberRef.currentLoggers)

@@ -4,10 +4,10 @@ import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
-import { createHash } from "node:crypto"
 import { hostname } from "node:os"
 import { basename, dirname, join } from "node:path"
 import { failedWith } from "../compat/platform.js"
+import { sha256 } from "../model/builtins.js"
 
 /** A holder touches its lock every second, so one that is this old was left by a crash. */
 const staleMillis = 10_000
@@ -38,10 +38,7 @@ const isStale = (fs: FileSystem, lock: string): Effect.Effect<boolean, PlatformE
 export const lockFile = (fs: FileSystem, path: string): Effect.Effect<void, PlatformError, Scope.Scope> =>
   Effect.gen(function* () {
     // A file's own name may be as long as names can be.
-    const lock = join(
-      dirname(path),
-      `.${createHash("sha256").update(basename(path)).digest("hex").slice(0, 16)}.ldif.lock`
-    )
+    const lock = join(dirname(path), `.${sha256(basename(path)).toString("hex").slice(0, 16)}.ldif.lock`)
     const take = Effect.acquireRelease(fs.writeFileString(lock, `${process.pid} ${hostname()}`, { flag: "wx" }), () =>
       Effect.ignore(fs.remove(lock))
     )

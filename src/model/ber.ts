@@ -1,4 +1,3 @@
-import { BerWriter } from "ldapts"
 import { asBuffer, type Value, valueFromBytes } from "./value.js"
 
 export const Tag = { boolean: 0x01, integer: 0x02, octets: 0x04, enumerated: 0x0a, sequence: 0x30, set: 0x31 } as const
@@ -10,8 +9,8 @@ const longestShortText = 64
 export class Writer {
   /** How many bytes have been written. */
   length = 0
-  private bytes: Buffer
-  private readonly openSequences: Array<number> = []
+  protected bytes: Buffer
+  protected readonly openSequences: Array<number> = []
 
   constructor(size = 64) {
     this.bytes = Buffer.alloc(size)
@@ -95,7 +94,7 @@ export class Writer {
     return seen < 0x80
   }
 
-  private reserve(more: number): void {
+  protected reserve(more: number): void {
     if (this.length + more <= this.bytes.length) return
     const larger = Buffer.alloc(Math.max(2 * this.bytes.length, this.length + more + 1024))
     this.bytes.copy(larger, 0, 0, this.length)
@@ -105,13 +104,6 @@ export class Writer {
 
 /** How many bytes a length of 128 or more takes. */
 const widthOf = (length: number): number => 4 - (Math.clz32(length) >> 3)
-
-/** The bytes of one of ldapts's filters or controls, which write themselves. */
-export const encodeLdapts = (value: { write(writer: BerWriter): void }): Buffer => {
-  const writer = new BerWriter()
-  value.write(writer)
-  return writer.buffer
-}
 
 /** The bytes of one SEQUENCE, as the value of a control or an extended operation. */
 export const encodeSequence = (writeContent: (writer: Writer) => void): Buffer => {

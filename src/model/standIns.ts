@@ -1,6 +1,6 @@
 // Text that this package shows in place of a value. Written back, it would take the place of the value itself.
 import { isUtf8 } from "node:buffer"
-import { createHash } from "node:crypto"
+import { sha256 } from "./builtins.js"
 
 /** What a secret is printed as, here and by Effect's Redacted. */
 export const mask = "<redacted>"
@@ -32,7 +32,7 @@ const filterBytes = 2 ** 20
 let garbled: Uint8Array | undefined
 
 const bitsOf = (text: string): Array<number> => {
-  const digest = createHash("sha256").update(text).digest()
+  const digest = sha256(text)
   return [0, 4, 8, 12, 16].map((at) => digest.readUInt32LE(at) % (filterBytes * 8))
 }
 

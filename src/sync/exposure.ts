@@ -4,7 +4,7 @@ import * as Entry from "../model/Entry.js"
 import * as Filter from "../model/Filter.js"
 import { valueToText } from "../model/value.js"
 import type { SearchError } from "../services/errors.js"
-import { isProtected } from "../services/protection.js"
+import { meetsRequireTls } from "../services/protection.js"
 import { valuesIn } from "./content.js"
 import { lookUp } from "./readTarget.js"
 import type { Rule } from "./rules.js"
@@ -52,7 +52,7 @@ const whyWithheld = (context: Context, tree: Tree, rule: Rule, wish: Wish): Aski
     if (!rule.isKnown) return "the target's schema lacks it"
     if (isUnicodePwd !== rules.isActiveDirectory) return ordinary
     const { tls, url } = yield* settings.target.connection.server
-    if (tls === undefined && !/^ldapi:/i.test(url) && !(yield* isProtected(settings.target.connection, ""))) {
+    if (tls === undefined && !/^ldapi:/i.test(url) && !(yield* meetsRequireTls(settings.target.connection, ""))) {
       const isLocal = /^ldap:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?:[:/]|$)/i.test(url)
       if (isUnicodePwd || !(isLocal || rule.isNamed)) return "the connection has no TLS"
     }

@@ -1,6 +1,7 @@
 // Requests of our own, outside a pool's accounts: those that set a connection up, or find out what its server can do.
 import * as Effect from "effect/Effect"
-import { TLSSocket } from "node:tls"
+import type { Socket } from "node:net"
+import type { TLSSocket } from "node:tls"
 import type { Operation } from "../../errors/attempt.js"
 import type { RawControl } from "../../errors/resultError.js"
 import { ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
@@ -20,9 +21,11 @@ export interface ServerSession {
   readonly trace?: ((line: string) => void) | undefined
 }
 
+export const isTls = (socket: Socket): socket is TLSSocket => "encrypted" in socket && socket.encrypted === true
+
 /** Whether no one on the way can read it. */
 export const isProtected = ({ session, endpoint }: ServerSession): boolean =>
-  session.socket instanceof TLSSocket || session.isSealed || endpoint.scheme === "ldapi"
+  isTls(session.socket) || session.isSealed || endpoint.scheme === "ldapi"
 
 /** What came of a probe. It has neither a result nor a fault if the time ran out. */
 export interface Answer {

@@ -2,19 +2,18 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { createHash } from "node:crypto"
-import { TLSSocket } from "node:tls"
 import { describeCause } from "../../errors/attempt.js"
 import type { ResultErrorOf } from "../../errors/byOperation.js"
 import { InvalidConfig } from "../../errors/input.js"
 import { InvalidCredentials } from "../../errors/results.js"
 import { resultTable } from "../../errors/resultTable.js"
 import { ConnectionFailed, ProtocolViolation } from "../../errors/transport.js"
+import { sha256 } from "../../model/builtins.js"
 import { passwordPolicy } from "../../model/controlRequests.js"
 import * as Requests from "../../protocol/requests.js"
 import type { SaslExchange, SaslMechanism, SaslServer, SaslSession } from "../../services/connectionOptions.js"
 import { withAdvice } from "./advice.js"
-import { ask, isProtected, type ServerSession } from "./ask.js"
+import { ask, isProtected, isTls, type ServerSession } from "./ask.js"
 import { bindError } from "./bindResult.js"
 import { channelBindingOf } from "./channelBinding.js"
 import { currentPassword, kindOfFailure } from "./credentials.js"
@@ -34,11 +33,10 @@ const mostSaslSteps = 100
 /** The password behind an exchange of one of our own mechanisms, so that a new one is not held back with the old. */
 export const saslPasswords = new WeakMap<SaslExchange, string>()
 
-export const lockoutKey = (realm: string, password: string): string =>
-  createHash("sha256").update(`${realm} ${password}`).digest("base64")
+export const lockoutKey = (realm: string, password: string): string => sha256(`${realm} ${password}`).toString("base64")
 
 const saslServer = ({ endpoint: { host }, session: { socket } }: BindTarget): SaslServer =>
-  socket instanceof TLSSocket ? { host, usesTls: true, channelBinding: channelBindingOf(socket) } : { host }
+  isTls(socket) ? { host, usesTls: true, channelBinding: channelBindingOf(socket) } : { host }
 
 const startExchange = (mechanism: SaslMechanism, server: SaslServer): Effect.Effect<SaslExchange, InvalidConfig> =>
   Effect.catchAllCause(

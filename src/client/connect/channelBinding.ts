@@ -1,7 +1,7 @@
 // The `tls-server-end-point` channel binding (RFC 5929), which ties a bind to the certificate that the client saw.
-import { createHash } from "node:crypto"
 import type { TLSSocket } from "node:tls"
 import { Reader, Tag } from "../../model/ber.js"
+import { nodeCrypto } from "../../model/builtins.js"
 
 const oidTag = 0x06
 const rsaPss = "2a864886f70d01010a"
@@ -34,7 +34,7 @@ export const channelBindingOf = (socket: TLSSocket): Uint8Array | undefined => {
     certificate.at = certificate.enter(Tag.sequence)
     const hash = hashOfAlgorithm(certificate.sequence())
     return hash
-      ? Buffer.concat([Buffer.from("tls-server-end-point:"), createHash(hash).update(raw).digest()])
+      ? Buffer.concat([Buffer.from("tls-server-end-point:"), nodeCrypto().createHash(hash).update(raw).digest()])
       : undefined
   } catch {
     return undefined

@@ -1,12 +1,12 @@
 import * as Effect from "effect/Effect"
-import { createHash, createHmac, pbkdf2, randomBytes, timingSafeEqual } from "node:crypto"
 import { promisify } from "node:util"
+import { nodeCrypto, sha256 } from "../../model/builtins.js"
 import type { SaslExchange } from "../../services/connectionOptions.js"
 
 /** Fewer rounds would let a false server guess the password cheaply; more would let it tie up a thread. */
 const iterationBounds = { least: 4096, most: 10_000_000 }
 
-const hmac = (key: Buffer, text: string): Buffer => createHmac("sha256", key).update(text).digest()
+const hmac = (key: Buffer, text: string): Buffer => nodeCrypto().createHmac("sha256", key).update(text).digest()
 
 /** The mapping and normalising steps of SASLprep (RFC 4013). */
 const prepare = (text: string): string =>
@@ -23,7 +23,7 @@ const fieldsOf = (message: string): Map<string, string> =>
 /** The client's side of SCRAM-SHA-256 (RFC 5802 and 7677), without channel binding. */
 export const scramExchange = (username: string, password: string, authzId: string | undefined): SaslExchange => {
   const header = `n,${authzId ? `a=${saslName(authzId)}` : ""},`
-  const clientNonce = randomBytes(24).toString("base64")
+  const clientNonce = nodeCrypto().randomBytes(24).toString("base64")
   const clientFirst = `n=${saslName(prepare(username))},r=${clientNonce}`
   let serverSignature: Buffer | undefined
   let verified = false
@@ -40,12 +40,12 @@ export const scramExchange = (username: string, password: string, authzId: strin
         return yield* Effect.fail(`the server's iteration count is not from ${least} to ${most}`)
       }
       const salted = yield* Effect.tryPromise(() =>
-        promisify(pbkdf2)(prepare(password), Buffer.from(salt, "base64"), iterations, 32, "sha256")
+        promisify(nodeCrypto().pbkdf2)(prepare(password), Buffer.from(salt, "base64"), iterations, 32, "sha256")
       )
       const clientFinal = `c=${Buffer.from(header).toString("base64")},r=${nonce}`
       const transcript = `${clientFirst},${serverFirst},${clientFinal}`
       const clientKey = hmac(salted, "Client Key")
-      const signature = hmac(createHash("sha256").update(clientKey).digest(), transcript)
+      const signature = hmac(sha256(clientKey), transcript)
       serverSignature = hmac(hmac(salted, "Server Key"), transcript)
       const proof = Buffer.from(clientKey.map((byte, index) => byte ^ signature[index]))
       return Buffer.from(`${clientFinal},p=${proof.toString("base64")}`)
@@ -53,7 +53,7 @@ export const scramExchange = (username: string, password: string, authzId: strin
 
   const verify = (serverFinal: Uint8Array = new Uint8Array()): Effect.Effect<void, string> => {
     const claimed = Buffer.from(fieldsOf(Buffer.from(serverFinal).toString()).get("v") ?? "", "base64")
-    verified ||= claimed.length === serverSignature?.length && timingSafeEqual(claimed, serverSignature)
+    verified ||= claimed.length === serverSignature?.length && nodeCrypto().timingSafeEqual(claimed, serverSignature)
     return verified ? Effect.void : Effect.fail("the server's signature is wrong or missing")
   }
 

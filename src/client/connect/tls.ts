@@ -2,10 +2,11 @@ import * as Effect from "effect/Effect"
 import { readdir, readFile, stat } from "node:fs/promises"
 import { isIP, type Socket } from "node:net"
 import { join } from "node:path"
-import * as Tls from "node:tls"
+import type * as Tls from "node:tls"
 import { describeCause } from "../../errors/attempt.js"
 import { InvalidConfig } from "../../errors/input.js"
 import { type ConnectionFailed, type ProtocolViolation, TlsFailed } from "../../errors/transport.js"
+import { nodeTls } from "../../model/builtins.js"
 import { Oid } from "../../model/oids.js"
 import * as Requests from "../../protocol/requests.js"
 import type { Endpoint } from "../../protocol/url.js"
@@ -49,14 +50,15 @@ export const handshake = (
         resume(Effect.fail(new TlsFailed({ url, reason: "the server closed the connection", transient: true })))
       if (socket.destroyed) return closed()
       try {
-        const secure: Tls.TLSSocket = Tls.connect({
-          ...(isIP(host) === 0 && { servername: host }),
-          ...options,
-          // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn verification off.
-          rejectUnauthorized: options.rejectUnauthorized !== false,
-          host,
-          socket
-        })
+        const secure: Tls.TLSSocket = nodeTls()
+          .connect({
+            ...(isIP(host) === 0 && { servername: host }),
+            ...options,
+            // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn verification off.
+            rejectUnauthorized: options.rejectUnauthorized !== false,
+            host,
+            socket
+          })
           .once("secureConnect", () => resume(Effect.succeed(secure.off("close", closed))))
           .on("error", (cause) => resume(Effect.fail(handshakeFailure(url, cause))))
           .once("close", closed)

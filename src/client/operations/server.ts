@@ -1,8 +1,8 @@
 import type * as Effect from "effect/Effect"
-import { TLSSocket } from "node:tls"
 import type { SendError } from "../../services/errors.js"
 import type { ServerInfo } from "../../services/requests.js"
 import { perform } from "../binding.js"
+import { isTls } from "../connect/ask.js"
 import type { Connection } from "../pool/connection.js"
 import { Request } from "../request.js"
 import { checkOptions } from "../requestOptions.js"
@@ -33,12 +33,11 @@ export const aboutConnection = <A>(route: Route, look: (connection: Connection) 
 export const server = (route: Route): Effect.Effect<ServerInfo, SendError> =>
   aboutConnection(route, ({ endpoint, session: { socket } }) => ({
     url: endpoint.url,
-    tls:
-      socket instanceof TLSSocket
-        ? {
-            protocol: socket.getProtocol() ?? "",
-            cipher: socket.getCipher()?.name,
-            peerCertificate: socket.getPeerCertificate()
-          }
-        : undefined
+    tls: isTls(socket)
+      ? {
+          protocol: socket.getProtocol() ?? "",
+          cipher: socket.getCipher()?.name,
+          peerCertificate: socket.getPeerCertificate()
+        }
+      : undefined
   }))

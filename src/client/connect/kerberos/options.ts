@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
-import { createHash } from "node:crypto"
 import { readFile, stat } from "node:fs/promises"
 import { describeCause, quote } from "../../../errors/attempt.js"
 import { InvalidConfig } from "../../../errors/input.js"
+import { sha256 } from "../../../model/builtins.js"
 import { optionKeys } from "../../../model/optionKeys.js"
 import { refuse } from "../../../model/validate.js"
 import type { PasswordSource } from "../../../services/connectionOptions.js"
@@ -63,7 +63,7 @@ const keytabDigest = (path: string): Effect.Effect<string, InvalidConfig> =>
     try: async () => {
       const bytes = (await stat(path)).isFile() ? await readFile(path) : Buffer.alloc(0)
       if (bytes[0] !== keytabMagic) throw new Error(`${quote(path)} is not a keytab`)
-      return createHash("sha256").update(bytes).digest("base64")
+      return sha256(bytes).toString("base64")
     },
     catch: (cause) => {
       const reason = `${describeCause(cause)}; give the path of a keytab that this process may read`

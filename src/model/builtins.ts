@@ -1,0 +1,13 @@
+// Node's two largest modules, loaded on first use: together they take a sixth as long to load as this package.
+import type * as Crypto from "node:crypto"
+import { createRequire } from "node:module"
+import type * as Tls from "node:tls"
+
+// Any path will do for Node's own modules, and a bundled program may have no `import.meta`.
+const load = createRequire(process.execPath)
+
+export const nodeCrypto = (): typeof Crypto => load("node:crypto") as typeof Crypto
+
+export const nodeTls = (): typeof Tls => load("node:tls") as typeof Tls
+
+export const sha256 = (data: string | Uint8Array): Buffer => nodeCrypto().createHash("sha256").update(data).digest()
