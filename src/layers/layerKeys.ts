@@ -2,8 +2,8 @@ import { optionKeys } from "../model/optionKeys.js"
 import type { ConnectionOptions } from "../services/connectionOptions.js"
 import type { ExpressOptions } from "../services/ExpressConfig.js"
 
-const connectionKeys = {
-  url: true,
+/** All but `url`. */
+export const connectionKeys = {
   bindDn: true,
   password: true,
   sasl: true,
@@ -24,7 +24,7 @@ const connectionKeys = {
   maxMessageSize: true,
   maxFilterDepth: true,
   spanDetails: true
-} as const satisfies Record<keyof ConnectionOptions, true>
+} as const satisfies Record<Exclude<keyof ConnectionOptions, "url">, true>
 
 export const expressKeys = {
   base: true,
@@ -41,9 +41,9 @@ export const expressKeys = {
 
 const noGuard = "a layer cannot be kept from writing; bind as an account that may only read"
 
-const checkKeys = optionKeys<Partial<Record<keyof typeof connectionKeys | keyof typeof expressKeys, unknown>>>(
+const checkKeys = optionKeys<Partial<Record<keyof ConnectionOptions | keyof ExpressOptions, unknown>>>(
   "Ldap.layer",
-  { ...connectionKeys, ...expressKeys },
+  { url: true, ...connectionKeys, ...expressKeys },
   {
     synonyms: {
       caPath: ["ca", "caCert"],
@@ -70,7 +70,7 @@ export const checkLayerKeys = (options: object, only?: "connection" | "express")
   const isEncrypted = startTls === true || [url].flat().every((text) => /^\s*ldap[si]:/i.test(String(text)))
   // A key is not refused for the absence of an option whose job is done otherwise, or is not this layer's.
   const met = {
-    ...(only && (only === "express" ? connectionKeys : expressKeys)),
+    ...(only && (only === "express" ? { url: true, ...connectionKeys } : expressKeys)),
     ...(isEncrypted && { startTls: true }),
     ...(sasl && { bindDn: true, password: true })
   }

@@ -1,4 +1,4 @@
-import { expressKeys } from "../layers/layerKeys.js"
+import { connectionKeys, expressKeys } from "../layers/layerKeys.js"
 import type * as Ldap from "../layers/Ldap.js"
 import { optionKeys } from "../model/optionKeys.js"
 import type { DirectoryOptions } from "./load.js"
@@ -9,30 +9,11 @@ export const directoryKeys = optionKeys<DirectoryOptions & Partial<Omit<Ldap.Opt
   {
     ldif: true,
     schema: true,
-    bindDn: true,
-    password: true,
     certificate: true,
     defaultPolicy: true,
     memberOf: true,
-    ...expressKeys,
-    connectTimeout: true,
-    timeout: true,
-    pool: true,
-    retry: true,
-    maxMessageSize: true,
-    maxFilterDepth: true,
-    spanDetails: true,
-    sasl: true,
-    strategy: true,
-    startTls: true,
-    tls: true,
-    caPath: true,
-    keepAlive: true,
-    localAddress: true,
-    family: true,
-    followReferrals: true,
-    passwordPolicy: true,
-    reuseLoginConnections: true
+    ...connectionKeys,
+    ...expressKeys
   },
   {
     synonyms: {
