@@ -1,5 +1,4 @@
 // Which entries a write changes, and which it relies on.
-import { contentOf } from "../client/operations/write.js"
 import type { Attribute } from "../model/attribute.js"
 import type { Change } from "../model/Change.js"
 import { dnKey, parentKey } from "../model/dnKey.js"
@@ -22,10 +21,12 @@ const looksLikeDn = /^\s*[a-z0-9][\w.-]*\s*=/i
 const uniqueIdSuffix = /#'[01]*'B$/
 
 /** The entries that are named in these values, as a group names its members. */
-export const namedKeys = (attributes: ReadonlyArray<Attribute>): ReadonlyArray<string> => {
+export const namedKeys = (attributes: ReadonlyArray<Pick<Attribute, "values">>): ReadonlyArray<string> => {
   let keys: Array<string> | undefined
-  for (const { values } of attributes) {
-    for (const value of values) {
+  for (let index = 0; index < attributes.length; index++) {
+    const { values } = attributes[index]
+    for (let at = 0; at < values.length; at++) {
+      const value = values[at]
       if (typeof value !== "string" || !value.includes("=") || !looksLikeDn.test(value)) continue
       ;(keys ??= []).push(dnKey(value.replace(uniqueIdSuffix, "")))
     }
@@ -56,7 +57,12 @@ let lastParent: { readonly key: string | undefined; readonly reliesOn: ReadonlyA
 /** Throws if the change's prerequisites cannot be read. */
 export const dependenciesOf = (change: Change): Dependencies => {
   const changes = changedKeys(change)
-  const named = namedKeys(contentOf(change))
+  const named =
+    change._tag === "Add"
+      ? namedKeys(change.entry.attributes)
+      : change._tag === "Modify"
+        ? namedKeys(change.modifications)
+        : none
   const prerequisites = change.controls.length === 0 ? none : prerequisitesIn(change.controls).map(dnKey)
   if (changes.length + named.length + prerequisites.length === 1 && changes[0] !== wholeDirectory) {
     const key = parentKey(changes[0])

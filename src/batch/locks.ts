@@ -27,12 +27,13 @@ export class Locks<T extends LockHolder<T>> {
   constructor(private readonly onFree: (write: T) => void) {}
 
   acquire(write: T, { changes, reliesOn }: Dependencies): void {
-    for (const key of reliesOn) this.queue(write, key, true)
-    for (const key of changes) this.queue(write, key, false)
+    for (let at = 0; at < reliesOn.length; at++) this.queue(write, reliesOn[at], true)
+    for (let at = 0; at < changes.length; at++) this.queue(write, changes[at], false)
   }
 
-  release(write: T): void {
-    for (const lock of write.locks) {
+  release({ locks }: T): void {
+    for (let at = 0; at < locks.length; at++) {
+      const lock = locks[at]
       if (--lock.holders > 0) continue
       if (lock.later) this.grant(lock.later)
       else this.latest.delete(lock.key)

@@ -88,7 +88,8 @@ export const update = ({ ifUnchanged }: Call): Verb<Entry.Entry> => ({
   jobFor: (item) => {
     const entry = requireEntry(item)
     const options = ifUnchanged ? { controls: [unchangedAssertion(entry)] } : undefined
-    const change = Change.modify(entry.dn, Entry.modifications(entry), options)
+    // `Change.modify` would convert them again, as it does a caller's own.
+    const change = Object.assign(Change.modify(entry.dn, [], options), { modifications: Entry.modifications(entry) })
     return change.modifications.length > 0 ? sending(change) : { change, first: succeeded }
   }
 })

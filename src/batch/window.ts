@@ -186,7 +186,7 @@ export class Window<A> {
     slot.underWay = undefined
     this.running--
     this.locks.release(slot)
-    while (this.slots[this.finished]?.isFinished) this.finished++
+    while (this.finished < this.slots.length && this.slots[this.finished].isFinished) this.finished++
   }
 
   private announce(): void {

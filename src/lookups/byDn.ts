@@ -3,13 +3,24 @@ import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Dn from "../model/Dn.js"
 import { isPlainDn, splitDn, writeDn } from "../model/dnSyntax.js"
+import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { resolveFilter } from "../model/filter/input.js"
 import { deepestFilter } from "../model/filter/node.js"
 import type { SearchOptions } from "../services/requests.js"
 import { SearchGaps } from "../services/SearchGaps.js"
 import { provenAbsent } from "./absence.js"
-import { addTo, type Answers, anyOf, fewestToJoin, inFilters, type Join, mayJoin, type Search } from "./join.js"
+import {
+  addTo,
+  type Answers,
+  anyOf,
+  type Entries,
+  fewestToJoin,
+  inFilters,
+  type Join,
+  mayJoin,
+  type Search
+} from "./join.js"
 
 type ReadOptions = Omit<SearchOptions, "base" | "scope">
 
@@ -51,6 +62,21 @@ const byRdn = (dn: string): Filter.Filter => {
   return parts.length === 1 ? parts[0] : Filter.and(...parts)
 }
 
+const indexBy = (entries: Entries, keyOf: (dn: string) => string): Map<string, Entry> => {
+  const index = new Map<string, Entry>()
+  entries.forEach((entry) => index.set(keyOf(entry.dn), entry))
+  return index
+}
+
+const answerByNames = (dns: ReadonlyArray<string>, entries: Entries, answers: Answers): void => {
+  const bySpelling = indexBy(entries, (dn) => dn)
+  let byKey: typeof bySpelling | undefined
+  dns.forEach((dn) => {
+    const entry = bySpelling.get(dn) ?? (byKey ??= indexBy(entries, sureKey)).get(sureKey(dn))
+    if (entry) answers.set(dn, [entry])
+  })
+}
+
 /** The search functions through which the RDN last found what `entryDN` did not, so it is tried first. */
 const rdnFirst = new WeakSet<Search>()
 
@@ -81,10 +107,10 @@ export const joinByDn =
       const options = { ...given, filter, derefAliases: "never", onReference: undefined } as const
 
       const children = new Map<string, Array<string>>()
-      for (const dn of dns) {
+      dns.forEach((dn) => {
         const parent = parentOf(dn)
         if (parent !== undefined) addTo(children, parent, dn)
-      }
+      })
 
       let terms = rdnFirst.has(search) ? [byRdn, byEntryDn] : [byEntryDn, byRdn]
       const ask = (some: ReadonlyArray<string>) =>
@@ -100,15 +126,7 @@ export const joinByDn =
             if (entries.length === 0) continue
             terms = [term]
             rdnFirst[term === byRdn ? "add" : "delete"](search)
-            const bySpelling = new Map(entries.map((entry) => [entry.dn, entry]))
-            let byKey: typeof bySpelling | undefined
-            for (const dn of some) {
-              const entry =
-                bySpelling.get(dn) ??
-                (byKey ??= new Map(entries.map((found) => [sureKey(found.dn), found]))).get(sureKey(dn))
-              if (entry) answers.set(dn, [entry])
-            }
-            return
+            return answerByNames(some, entries, answers)
           }
         })
 

@@ -26,19 +26,19 @@ interface Candidate {
 const noteHolder = (attribute: KeyAttribute, alike: Map<string, Array<Candidate>>, entry: Entry): boolean => {
   const selected = attribute.asSelected(entry)
   let isLikeAny = false
-  for (const held of entry.attributes) {
-    if (!attribute.is(held)) continue
-    for (const value of held.values) {
-      for (const candidate of alike.get(outline(value)) ?? []) {
+  entry.attributes.forEach((held) => {
+    if (!attribute.is(held)) return
+    held.values.forEach((value) =>
+      alike.get(outline(value))?.forEach((candidate) => {
         const { holders, key } = candidate
         const isSame = value === key || attribute.identity(value) === attribute.identity(key)
         isLikeAny = true
         if (!isSame || held.name.includes(";")) candidate.isSure = false
         else if (holders === undefined) candidate.holders = [selected]
         else if (holders.at(-1) !== selected) holders.push(selected)
-      }
-    }
-  }
+      })
+    )
+  })
   return isLikeAny
 }
 
@@ -49,9 +49,9 @@ const noteHolder = (attribute: KeyAttribute, alike: Map<string, Array<Candidate>
 const answerByValues = (attribute: KeyAttribute, keys: Keys, entries: Entries, answers: Answers): void => {
   const candidates = keys.map((key): Candidate => ({ key, holders: undefined, isSure: true }))
   const alike = new Map<string, Array<Candidate>>()
-  for (const candidate of candidates) addTo(alike, outline(candidate.key), candidate)
-  for (const entry of entries) if (!noteHolder(attribute, alike, entry)) return
-  for (const { holders, isSure, key } of candidates) if (isSure && holders) answers.set(valueKey(key), holders)
+  candidates.forEach((candidate) => addTo(alike, outline(candidate.key), candidate))
+  if (!entries.every((entry) => noteHolder(attribute, alike, entry))) return
+  candidates.forEach(({ holders, isSure, key }) => isSure && holders && answers.set(valueKey(key), holders))
 }
 
 /**

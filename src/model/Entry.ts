@@ -1,19 +1,17 @@
 import { dual } from "effect/Function"
 import * as Option from "effect/Option"
-import { type Attribute, mergeAttributes, type Modification } from "./attribute.js"
-import { type Entry, EntryValue, internals } from "./entryValue.js"
+import type { Attribute, Modification } from "./attribute.js"
+import { type Entry, entryFrom, EntryValue, internals } from "./entryValue.js"
 import { userAttributes } from "./operational.js"
 import { discreet } from "./secrets.js"
 import { readAsText } from "./standIns.js"
-import { toWrittenValues, type Value, valueToBytes, type WrittenValues } from "./value.js"
+import { isText, toWrittenValues, type Value, valueToBytes, type WrittenValues } from "./value.js"
 
 export type { Attribute } from "./attribute.js"
 export { type EntryObject, fromObject, type ObjectOptions, toObject } from "./entryObject.js"
 export type { Entry } from "./entryValue.js"
 export type { JsonValue } from "./jsonValue.js"
 export type { Value, ValueInput, ValuesInput, WrittenValues } from "./value.js"
-
-const hasValues = ({ values }: Attribute): boolean => values.length > 0
 
 /** Whether a value is an Entry. It tells entries from changes among the records of an LDIF file. */
 export const isEntry = (value: unknown): value is Entry => value instanceof EntryValue
@@ -24,12 +22,12 @@ export const isEntry = (value: unknown): value is Entry => value instanceof Entr
  */
 export const make = (dn: string, attributes: Readonly<Record<string, WrittenValues | undefined>> = {}): Entry => {
   const listed: Array<Attribute> = []
-  for (const name of Object.keys(attributes ?? {})) {
-    const input = attributes[name]
-    if (input !== undefined) listed.push({ name, values: toWrittenValues(input) })
+  const names = Object.keys(attributes ?? {})
+  for (let at = 0; at < names.length; at++) {
+    const input = attributes[names[at]]
+    if (input !== undefined) listed.push({ name: names[at], values: toWrittenValues(input) })
   }
-  const given = mergeAttributes(listed)
-  return new EntryValue(dn, given.every(hasValues) ? given : given.filter(hasValues), "code", given)
+  return entryFrom(dn, listed, "code")
 }
 
 const none: ReadonlyArray<never> = []
@@ -39,8 +37,6 @@ const find = (self: Entry, name: string): Attribute | undefined =>
   internals(self).find(name) ?? internals(self).find(`${name};binary`)
 
 const held = (self: Entry, name: string): ReadonlyArray<Value> => find(self, name)?.values ?? none
-
-const isText = (value: Value): value is string => typeof value === "string"
 
 const asText = (value: Value): string => (isText(value) ? value : readAsText(valueToBytes(value)))
 
@@ -141,11 +137,12 @@ export const withDn: {
 /** What `update` sends: the edits, after a replacement of each first attribute unless a server gave those. */
 export const modifications = (self: Entry): ReadonlyArray<Modification> => {
   const { origin, original, edits } = internals(self)
-  if (origin === "server") return edits.map(discreet)
-  const replacements = userAttributes(self, original).map(({ name, values }): Modification => ({
-    operation: "replace",
-    attribute: name,
-    values
-  }))
-  return [...replacements, ...edits].map(discreet)
+  const all: Array<Modification> = []
+  if (origin !== "server") {
+    userAttributes(self, original).forEach(({ name, values }) =>
+      all.push(discreet({ operation: "replace", attribute: name, values }))
+    )
+  }
+  edits.forEach((edit) => all.push(discreet(edit)))
+  return all
 }

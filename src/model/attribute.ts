@@ -58,8 +58,7 @@ export const sameName = (a: string, b: string): boolean =>
 export const findAttribute = (attributes: ReadonlyArray<Attribute>, name: string): Attribute | undefined => {
   // Most callers spell a name as the entry does.
   for (let index = 0; index < attributes.length; index++) if (attributes[index].name === name) return attributes[index]
-  for (const attribute of attributes) if (sameName(attribute.name, name)) return attribute
-  return undefined
+  return attributes.find((attribute) => sameName(attribute.name, name))
 }
 
 /** Up to so many names are compared in pairs, which is quicker than a Map. */

@@ -38,7 +38,7 @@ export class Writer {
     this.reserve(width)
     this.bytes.copyWithin(start + width, start, this.length)
     this.bytes[start - 1] = 0x80 | width
-    this.bytes.writeUIntBE(length, start, width)
+    this.putNumber(length, start, width)
     this.length += width
   }
 
@@ -46,7 +46,7 @@ export class Writer {
   writeInt(value: number, tag: number = Tag.integer): void {
     const width = 4 - ((Math.clz32(value ^ (value >> 31)) - 1) >> 3)
     this.writeHeader(tag, width)
-    for (let shift = 8 * (width - 1); shift >= 0; shift -= 8) this.bytes[this.length++] = value >> shift
+    this.length = this.putNumber(value, this.length, width)
   }
 
   writeEnumeration(value: number): void {
@@ -83,7 +83,14 @@ export class Writer {
     if (length < 0x80) return void (bytes[this.length++] = length)
     const width = widthOf(length)
     bytes[this.length++] = 0x80 | width
-    this.length = bytes.writeUIntBE(length, this.length, width)
+    this.length = this.putNumber(length, this.length, width)
+  }
+
+  /** Gives the offset after it. */
+  private putNumber(value: number, start: number, width: number): number {
+    let at = start
+    for (let shift = 8 * (width - 1); shift >= 0; shift -= 8) this.bytes[at++] = value >> shift
+    return at
   }
 
   private writeAscii(text: string): boolean {
@@ -171,8 +178,9 @@ export class Reader {
     const end = this.enter(tag)
     const length = end - this.at
     if (length < 1 || length > 6) throw new BerFault("an integer has an impossible length")
-    this.at = end
-    return this.bytes.readIntBE(end - length, length)
+    let value = (this.bytes[this.at++] << 24) >> 24
+    while (this.at < end) value = value * 256 + this.bytes[this.at++]
+    return value
   }
 
   boolean(tag: number = Tag.boolean): boolean {

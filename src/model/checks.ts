@@ -35,8 +35,8 @@ export const checkAssertions = (
   if (!isAttributeName(attribute)) {
     return new InvalidEntry({ dn, attribute: shown(attribute), reason: "it is not an attribute name" })
   }
-  for (const value of values) {
-    const reason = valueFault(value)
+  for (let at = 0; at < values.length; at++) {
+    const reason = valueFault(values[at])
     if (reason) return new InvalidEntry({ dn, attribute, reason })
   }
   return undefined
@@ -61,7 +61,8 @@ export const checkStandIns = (
   source?: Entry
 ): InvalidEntry | undefined => {
   const isSecret = isSecretAttribute(attribute)
-  for (const value of values) {
+  for (let at = 0; at < values.length; at++) {
+    const value = values[at]
     const masked = isSecret && maskFault(value)
     if (masked) return new InvalidEntry({ dn, attribute, reason: masked })
     const reason = standInFault(attribute, value)
@@ -120,13 +121,15 @@ const checkContent = (change: Change): InvalidDn | InvalidEntry | undefined => {
       if (!(change.entry instanceof EntryValue)) {
         return new InvalidEntry({ dn, reason: "it is not an Entry; make one with `Entry.make`" })
       }
-      for (const { name, values } of change.entry.attributes) {
+      for (let at = 0; at < change.entry.attributes.length; at++) {
+        const { name, values } = change.entry.attributes[at]
         fault ??= checkValues(dn, name, values, change.entry)
         if (values.length === 0) fault ??= new InvalidEntry({ dn, attribute: name, reason: "it has no values" })
       }
       return fault
     case "Modify":
-      for (const modification of change.modifications) {
+      for (let at = 0; at < change.modifications.length; at++) {
+        const modification = change.modifications[at]
         const { attribute, values } = modification
         const reason = modificationFault(modification)
         fault ??= (modification.operation === "delete" ? checkAssertions : checkValues)(dn, attribute, values)

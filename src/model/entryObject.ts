@@ -1,9 +1,9 @@
 // An entry as plain JSON, and back.
 import * as Either from "effect/Either"
 import { type InvalidDn, InvalidEntry } from "../errors/input.js"
-import { type Attribute, mergeAttributes } from "./attribute.js"
+import type { Attribute } from "./attribute.js"
 import { checkDn, checkStandIns, checkValues } from "./checks.js"
-import { type Entry, EntryValue } from "./entryValue.js"
+import { type Entry, entryFrom } from "./entryValue.js"
 import { fromJsonValue, type JsonValue, toJsonValue } from "./jsonValue.js"
 import { optionKeys } from "./optionKeys.js"
 import { catchRefusal, unlessIndex } from "./refusal.js"
@@ -75,7 +75,5 @@ export const fromObject = (value: unknown): Either.Either<Entry, InvalidDn | Inv
     if (fault) return Either.left(fault)
     listed.push({ name, values })
   }
-  const given = mergeAttributes(listed)
-  const held = given.filter(({ values }) => values.length > 0)
-  return Either.right(new EntryValue(dn, held, "file", held.length === given.length ? held : given))
+  return Either.right(entryFrom(dn, listed, "file"))
 }

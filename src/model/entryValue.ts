@@ -1,7 +1,7 @@
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
 import { storableText } from "../errors/storable.js"
-import { type Attribute, findAttribute, type Modification, sameValues } from "./attribute.js"
+import { type Attribute, findAttribute, mergeAttributes, type Modification, sameValues } from "./attribute.js"
 import { type Data, DataClass } from "./data.js"
 import { dnKey } from "./dnKey.js"
 import { Draft } from "./draft.js"
@@ -146,6 +146,14 @@ class LoggedEntry extends EntryValue {
   override edited(edit: Modification): EntryValue {
     return (this.#isLatest ? this.#log : new EditLog(this)).append(edit)
   }
+}
+
+const hasValues = ({ values }: Attribute): boolean => values.length > 0
+
+/** An attribute with no values is absent from the entry, and `update` removes it from the server. */
+export const entryFrom = (dn: string, listed: ReadonlyArray<Attribute>, origin: Origin): EntryValue => {
+  const given = mergeAttributes(listed)
+  return new EntryValue(dn, given.every(hasValues) ? given : given.filter(hasValues), origin, given)
 }
 
 /** Every Entry is an EntryValue: the interface only hides the fields that are ours. */

@@ -15,6 +15,8 @@ export type ValuesInput = ValueInput | ReadonlyArray<ValueInput>
 /** What can be written as one value or several. A Redacted is written as what it holds, and printed masked. */
 export type WrittenValues = ValueInput | Redacted.Redacted<Value> | ReadonlyArray<ValueInput | Redacted.Redacted<Value>>
 
+export const isText = (value: unknown): value is string => typeof value === "string"
+
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
@@ -53,6 +55,8 @@ export const toValues = (input: ValuesInput): ReadonlyArray<Value> =>
 export const toWrittenValues = (input: WrittenValues): ReadonlyArray<Value> => {
   if (typeof input === "string") return [input]
   const given: ReadonlyArray<unknown> = Array.isArray(input) ? input : [input]
+  // `map` gives another kind of array once it is compiled, and V8 would then compile all that reads values again.
+  if (given.every(isText)) return redactedLike(given.slice(), given)
   if (!given.some(Redacted.isRedacted)) return redactedLike(toValues(given as ValuesInput), given)
   return markRedacted(toValues(given.map(unredacted) as ValuesInput))
 }

@@ -107,7 +107,7 @@ export const search = (fields: SearchFields): RequestMessage => ({
     writer.writeBoolean(fields.typesOnly)
     writeFilter(writer, fields.filter)
     writer.startSequence()
-    for (const name of fields.attributes) writer.writeString(name)
+    for (let at = 0; at < fields.attributes.length; at++) writer.writeString(fields.attributes[at])
     writer.endSequence()
   },
   describe: () =>
@@ -118,7 +118,7 @@ export const writeAttribute = (writer: Writer, name: string, values: ReadonlyArr
   writer.startSequence()
   writer.writeString(name)
   writer.startSequence(Tag.set)
-  for (const value of values) writer.writeValue(value)
+  for (let at = 0; at < values.length; at++) writer.writeValue(values[at])
   writer.endSequence()
   writer.endSequence()
 }
@@ -132,7 +132,7 @@ export const add = (dn: string, attributes: ReadonlyArray<Attribute>): RequestMe
   write: (writer) => {
     writer.writeString(dn)
     writer.startSequence()
-    for (const { name, values } of attributes) writeAttribute(writer, name, values)
+    for (let at = 0; at < attributes.length; at++) writeAttribute(writer, attributes[at].name, attributes[at].values)
     writer.endSequence()
   },
   describe: () =>
@@ -145,7 +145,8 @@ export const modify = (dn: string, modifications: ReadonlyArray<Modification>): 
   write: (writer) => {
     writer.writeString(dn)
     writer.startSequence()
-    for (const { operation, attribute, values } of modifications) {
+    for (let at = 0; at < modifications.length; at++) {
+      const { operation, attribute, values } = modifications[at]
       writer.startSequence()
       writer.writeEnumeration(modifyOperations.indexOf(operation))
       writeAttribute(writer, attribute, values)

@@ -230,9 +230,15 @@ export class Session {
     if (outbox.length === 0 || !this.socket.writable) return
     this.outbox = []
     const now = performance.now()
-    if (this.askedAt <= this.heardAt && outbox.some(({ request }) => request)) this.askedAt = now
-    for (const { request } of outbox) if (request) request.sentAt = now
-    this.output.write(outbox.length === 1 ? outbox[0].bytes : Buffer.concat(outbox.map(({ bytes }) => bytes)))
+    const messages: Array<Buffer> = []
+    for (let at = 0; at < outbox.length; at++) {
+      const { bytes, request } = outbox[at]
+      messages.push(bytes)
+      if (request === undefined) continue
+      request.sentAt = now
+      if (this.askedAt <= this.heardAt) this.askedAt = now
+    }
+    this.output.write(messages.length === 1 ? messages[0] : Buffer.concat(messages))
   }
 
   private readonly onData = (chunk: Buffer): void => {

@@ -2,7 +2,7 @@
 import type * as Effect from "effect/Effect"
 import type { Operation } from "../../errors/attempt.js"
 import { InvalidConfig, type InvalidDn, InvalidEntry } from "../../errors/input.js"
-import { type Attribute, typeKey } from "../../model/attribute.js"
+import { type Attribute, rememberingNames, typeKey } from "../../model/attribute.js"
 import * as Change from "../../model/Change.js"
 import { checkChange } from "../../model/checks.js"
 import type { Entry } from "../../model/Entry.js"
@@ -38,15 +38,14 @@ export const operationOf = {
 } as const satisfies Record<Change.Change["_tag"], Operation>
 
 /** The attributes and values that a change carries. */
-export const contentOf = (change: Change.Change): ReadonlyArray<Attribute> => {
+const contentOf = (change: Change.Change): ReadonlyArray<Attribute> => {
   if (change._tag === "Add") return change.entry.attributes
   return change._tag === "Modify"
     ? change.modifications.map(({ attribute, values }) => ({ name: attribute, values }))
     : []
 }
 
-const isUnicodePwd = (name: string): boolean =>
-  name.length >= 10 && /^[u1]/i.test(name) && ["unicodepwd", "1.2.840.113556.1.4.90"].includes(typeKey(name))
+const isUnicodePwd = rememberingNames((name) => ["unicodepwd", "1.2.840.113556.1.4.90"].includes(typeKey(name)))
 
 /** Active Directory refuses it in clear text, but only once it has travelled so. */
 const setsUnicodePwd = (change: Change.Change): boolean =>

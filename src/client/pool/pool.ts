@@ -137,7 +137,8 @@ export class Pool {
     const server = toWriter && connections.source.mixesServers ? connections.server : undefined
     let best: Connection | undefined
     let lastResort: Connection | undefined
-    for (const connection of connections.all) {
+    for (let at = 0; at < connections.all.length; at++) {
+      const connection = connections.all[at]
       const { session } = connection
       if (connection.queued >= maxInFlight || (server && connection.endpoint !== server)) continue
       if (paging === "required" && (connection.pagedSearch || !connection.canPage || connection.isRetiring)) continue

@@ -25,10 +25,9 @@ const toRange = ({ name, values }: Attribute): Range | undefined => {
   return { name: name.replace(option, ""), values, first: Number(first), last: last === "*" ? undefined : Number(last) }
 }
 
-export const hasRanges = ({ attributes }: Entry): boolean => {
-  for (const { name } of attributes) if (name.length > 10 && name.includes("=")) return true
-  return false
-}
+const isRanged = ({ name }: Attribute): boolean => name.length > 10 && name.includes("=")
+
+export const hasRanges = ({ attributes }: Entry): boolean => attributes.some(isRanged)
 
 /** How often an attribute that changes while it is read is read again from its start. */
 const mostRestarts = 3

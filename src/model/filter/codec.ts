@@ -25,7 +25,7 @@ const write = (writer: Writer, filter: Filter): void => {
   switch (filter._tag) {
     case "And":
     case "Or":
-      for (const part of filter.filters) write(writer, part)
+      for (let at = 0; at < filter.filters.length; at++) write(writer, filter.filters[at])
       break
     case "Not":
       write(writer, filter.filter)

@@ -17,21 +17,16 @@ import { isFilter } from "./value.js"
 /** A filter as text, as a Filter, or as one of ldapts's filter objects. */
 export type FilterInput = string | Filter | LdaptsFilter
 
-const valuesOf = (item: Item): ReadonlyArray<Value> => {
-  if (item._tag === "Present") return []
-  return item._tag === "Substring" ? [item.initial ?? "", ...item.any, item.final ?? ""] : [item.value]
-}
+const assertionFault = (value: Value): string | undefined =>
+  valueFault(value) ?? (typeof value === "string" && isGarbled(value) ? garbledReason : undefined)
 
 const itemFault = (item: Item): string | undefined => {
   const rule = item._tag === "Extensible" ? item.rule : undefined
   if (rule !== undefined && !isAttributeName(rule)) return "expected the name or OID of a matching rule"
   if (!isAttributeName(item.attribute ?? rule)) return "expected an attribute name"
-  for (const value of valuesOf(item)) {
-    const fault = valueFault(value)
-    if (fault) return fault
-    if (typeof value === "string" && isGarbled(value)) return garbledReason
-  }
-  return undefined
+  if (item._tag === "Present") return undefined
+  if (item._tag !== "Substring") return assertionFault(item.value)
+  return [item.initial ?? "", ...item.any, item.final ?? ""].map(assertionFault).find((fault) => fault)
 }
 
 const refuse = (input: string, reason: string): InvalidFilter => new InvalidFilter({ input, reason, position: 0 })
@@ -45,8 +40,8 @@ const check = (filter: Filter, levels: number): InvalidFilter | undefined => {
     const reason = refusalOf(filter) ?? itemFault(filter)
     return reason === undefined ? undefined : refuse(printFilter(filter), reason)
   }
-  for (const part of filter.filters) {
-    const fault = check(part, levels - 1)
+  for (let at = 0; at < filter.filters.length; at++) {
+    const fault = check(filter.filters[at], levels - 1)
     if (fault) return fault
   }
   return undefined
