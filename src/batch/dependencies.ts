@@ -34,6 +34,11 @@ export const namedKeys = (attributes: ReadonlyArray<Pick<Attribute, "values">>):
   return keys ?? none
 }
 
+const keysNamedIn = (change: Change): ReadonlyArray<string> => {
+  if (change._tag === "Add") return namedKeys(change.entry.attributes)
+  return change._tag === "Modify" ? namedKeys(change.modifications) : none
+}
+
 const changedKeys = (change: Change): Array<string> => {
   // No one can tell from `<GUID=…>` which entry it is.
   if (isExtendedDn(change.dn)) return [wholeDirectory]
@@ -57,12 +62,7 @@ let lastParent: { readonly key: string | undefined; readonly reliesOn: ReadonlyA
 /** Throws if the change's prerequisites cannot be read. */
 export const dependenciesOf = (change: Change): Dependencies => {
   const changes = changedKeys(change)
-  const named =
-    change._tag === "Add"
-      ? namedKeys(change.entry.attributes)
-      : change._tag === "Modify"
-        ? namedKeys(change.modifications)
-        : none
+  const named = keysNamedIn(change)
   const prerequisites = change.controls.length === 0 ? none : prerequisitesIn(change.controls).map(dnKey)
   if (changes.length + named.length + prerequisites.length === 1 && changes[0] !== wholeDirectory) {
     const key = parentKey(changes[0])

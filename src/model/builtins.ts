@@ -1,4 +1,4 @@
-// Node's two largest modules, loaded on first use: together they take a sixth as long to load as this package.
+// Two of Node's slowest modules to load, on first use: a script that reads a file needs neither.
 import type * as Crypto from "node:crypto"
 import { createRequire } from "node:module"
 import type * as Tls from "node:tls"
