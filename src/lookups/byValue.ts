@@ -2,8 +2,8 @@
 import * as Effect from "effect/Effect"
 import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
-import { isGarbled } from "../model/standIns.js"
-import { type Value, valueFault, valueKey } from "../model/value.js"
+import { assertionFault } from "../model/filter/input.js"
+import { type Value, valueKey } from "../model/value.js"
 import type { DirectorySchema } from "../schema/DirectorySchema.js"
 import type { SchemaError, SearchError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
@@ -102,8 +102,7 @@ const answerByGrid = (
 const fewestForGrid = 9
 
 /** Any other may be refused, here or by the server, and would take the rest of its filter along. */
-const isFit = (value: Value): boolean =>
-  valueFault(value) === undefined && value.length > 0 && !(typeof value === "string" && isGarbled(value))
+const isFit = (value: Value): boolean => assertionFault(value) === undefined && value.length > 0
 
 export const withKey = (key: Filter.Filter, filter: Filter.Filter | undefined): Filter.Filter =>
   filter === undefined ? key : Filter.and(key, filter)

@@ -1,6 +1,15 @@
 import { asBuffer, type Value, valueFromBytes } from "./value.js"
 
-export const Tag = { boolean: 0x01, integer: 0x02, octets: 0x04, enumerated: 0x0a, sequence: 0x30, set: 0x31 } as const
+export const Tag = {
+  boolean: 0x01,
+  integer: 0x02,
+  octets: 0x04,
+  null: 0x05,
+  oid: 0x06,
+  enumerated: 0x0a,
+  sequence: 0x30,
+  set: 0x31
+} as const
 
 /** Below this a loop copies text faster than a call into Node does. */
 const longestShortText = 64
@@ -49,8 +58,8 @@ export class Writer {
     this.length = this.putNumber(value, this.length, width)
   }
 
-  writeEnumeration(value: number): void {
-    this.writeInt(value, Tag.enumerated)
+  writeEnumeration(value: number, tag: number = Tag.enumerated): void {
+    this.writeInt(value, tag)
   }
 
   writeBoolean(value: boolean, tag: number = Tag.boolean): void {

@@ -2,8 +2,6 @@
 import type { BerWriter } from "ldapts"
 import { Tag, Writer } from "./ber.js"
 
-const [nullTag, oidTag] = [0x05, 0x06]
-
 /** The digits of a number, first to last. */
 const digitsOf = (value: number, base: number): Array<number> =>
   value < base ? [value] : [...digitsOf(Math.floor(value / base), base), value % base]
@@ -20,10 +18,6 @@ class LdaptsWriter extends Writer implements Pick<BerWriter, keyof BerWriter> {
     super.endSequence()
   }
 
-  override writeEnumeration(value: number, tag: number = Tag.enumerated): void {
-    this.writeInt(value, tag)
-  }
-
   writeByte(value: number): void {
     this.reserve(1)
     this.bytes[this.length++] = value
@@ -35,7 +29,7 @@ class LdaptsWriter extends Writer implements Pick<BerWriter, keyof BerWriter> {
   }
 
   writeNull(): void {
-    this.writeString("", nullTag)
+    this.writeString("", Tag.null)
   }
 
   writeBuffer(value: Buffer, tag: number): void {
@@ -46,7 +40,7 @@ class LdaptsWriter extends Writer implements Pick<BerWriter, keyof BerWriter> {
     for (const value of values) this.writeString(value)
   }
 
-  writeOID(oid: string, tag: number = oidTag): void {
+  writeOID(oid: string, tag: number = Tag.oid): void {
     if (!/^\d+(?:\.\d+)+$/.test(oid)) throw new Error("it is not an OID")
     const [first, second, ...rest] = oid.split(".").map(Number)
     const bytes = [40 * first + second, ...rest].flatMap((arc) =>

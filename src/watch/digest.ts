@@ -1,7 +1,7 @@
 // A short hash of an entry's values, by which a watch sees that they differ from those that it reported.
 // Cookies and checkpoints store it, so to change how it is made costs their users a Modify for every entry.
-import { createHash } from "node:crypto"
 import { type Attribute, nameKey, typeKey } from "../model/attribute.js"
+import { sha256 } from "../model/builtins.js"
 import type { Entry } from "../model/Entry.js"
 import { isSecretAttribute } from "../model/secrets.js"
 import { valueKey } from "../model/value.js"
@@ -54,6 +54,6 @@ export class Digests {
     const lines = entry.attributes
       .filter(({ name, values }) => values.length > 0 && !this.ignored.has(nameKey(name)))
       .map(lineOf)
-    return createHash("sha256").update(lines.sort().join()).digest().readUIntBE(0, 6) || 1
+    return sha256(lines.sort().join()).readUIntBE(0, 6) || 1
   }
 }

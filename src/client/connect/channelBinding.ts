@@ -3,7 +3,6 @@ import type { TLSSocket } from "node:tls"
 import { Reader, Tag } from "../../model/ber.js"
 import { nodeCrypto } from "../../model/builtins.js"
 
-const oidTag = 0x06
 const rsaPss = "2a864886f70d01010a"
 const pssHashTag = 0xa0
 
@@ -19,7 +18,7 @@ const hashes: Record<string, ReadonlyArray<string>> = {
 }
 
 const hashOfAlgorithm = (algorithm: Reader): string | undefined => {
-  const oid = algorithm.octets(oidTag).toString("hex")
+  const oid = algorithm.octets(Tag.oid).toString("hex")
   if (oid !== rsaPss) return Object.keys(hashes).find((name) => hashes[name].includes(oid))
   const parameters = algorithm.sequence()
   // Left out, the hash is SHA-1.

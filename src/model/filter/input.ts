@@ -17,7 +17,8 @@ import { isFilter } from "./value.js"
 /** A filter as text, as a Filter, or as one of ldapts's filter objects. */
 export type FilterInput = string | Filter | LdaptsFilter
 
-const assertionFault = (value: Value): string | undefined =>
+/** Why a filter cannot hold this value, if it cannot. */
+export const assertionFault = (value: Value): string | undefined =>
   valueFault(value) ?? (typeof value === "string" && isGarbled(value) ? garbledReason : undefined)
 
 const itemFault = (item: Item): string | undefined => {
