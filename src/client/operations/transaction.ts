@@ -14,8 +14,11 @@ import { extended } from "./extended.js"
 /** Closing the connection aborts the transaction too, so there is no need to wait long for the answer. */
 const abortTimeout = 1000
 
-/** OpenLDAP 2.5 answers a write before it has finished queuing it, and can crash if the end follows at once. */
-const letQueueSettle = onLiveClock(Effect.sleep(10))
+/**
+ * OpenLDAP 2.5 answers a write before it has finished queuing it, and crashes if the end comes first. No request shows
+ * when it has finished, and a busy machine can hold its thread up for more than 10 ms.
+ */
+const letQueueSettle = onLiveClock(Effect.sleep(50))
 
 /** A server commits all that it has queued, or nothing. */
 const whyNotToCommit = ({ unanswered, unfinished }: ServerTransaction): string | undefined => {
