@@ -12,6 +12,8 @@ import type { SearchOptions, SearchResult } from "../services/requests.js"
 
 export type Search = (options: SearchOptions) => Effect.Effect<SearchResult, SearchError>
 
+export type Keys = ReadonlyArray<Value>
+
 export type Entries = ReadonlyArray<Entry>
 
 /** By the `valueKey` of each key that is settled, what its own look-up would give. */
@@ -36,7 +38,8 @@ const limits: ReadonlyArray<string> = ["SizeLimitExceeded", "AdminLimitExceeded"
 export const fewestToJoin = 3
 /** A server tests each entry that it finds against the terms in turn, so a longer filter costs more for each key. */
 const mostInFilter = 100
-const mostBytesInFilter = 32_000
+/** The search for hidden matches names each key seven times, and must fit the smallest request that servers take. */
+const mostBytesInFilter = 24_000
 const filtersInFlight = 8
 const singlesInFlight = 32
 

@@ -8,12 +8,15 @@ import { find, withInherited } from "../schema/lookup.js"
 
 /** An attribute whose values show which keys an entry matches. */
 export interface KeyAttribute {
+  readonly name: string
   /** The caller's selection, with this attribute if that lacks it. */
   readonly attributes: ReadonlyArray<string> | undefined
   /** Whether an attribute of an entry is this one, with or without options. */
   readonly is: (attribute: Attribute) => boolean
   /** Equal only for values that the server is sure to take for one. */
   readonly identity: (value: Value) => string
+  /** Whether an entry may show one of its values and match by another that it hides. */
+  readonly mayHideValues: boolean
   /** The entry as the caller's own selection would give it. */
   readonly asSelected: (entry: Entry) => Entry
 }
@@ -63,9 +66,12 @@ export const keyAttribute = (
   const is = ({ name }: Attribute): boolean =>
     known.get(name) ?? known.set(name, names.includes(typeKey(name))).get(name)!
   return {
+    name,
     attributes: isSelected ? selection : [...selected.filter((one) => one !== "1.1"), name],
     is,
     identity: caseIgnoringRules.test(rule) ? withoutAsciiCase : valueKey,
+    // Active Directory grants reading and searching together, and for all of an attribute's values.
+    mayHideValues: type.equality !== undefined,
     asSelected: (entry) =>
       isSelected
         ? entry

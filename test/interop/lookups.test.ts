@@ -54,7 +54,7 @@ for (const [name, server] of Object.entries({ "389 DS": sharedDs389, Samba: shar
         expect(searches).toBe(2)
       }
       const shouted = people.slice(0, 30).map((cn) => cn.toUpperCase())
-      expect((yield* expectSameFinds(ldap, "cn", shouted)).searches).toBe(1)
+      expect((yield* expectSameFinds(ldap, "cn", shouted)).searches).toBe(name === "Samba" ? 1 : 2)
       expect((yield* expectSameGets(ldap, shouted.map(dn))).searches).toBe(1)
 
       const elsewhere = [base, "o=other", "cn=config", `CN=Configuration,${site.server.base}`, `unknown=x,${base}`]

@@ -53,7 +53,7 @@ describe("getMany and findMany", () => {
   it.scopedLive("keep within the server's size limit, and fail for a key that is over it alone", () =>
     Effect.gen(function* () {
       const ldap = yield* connect(slapd, login("bob"))
-      expect((yield* expectSameFinds(ldap, "uid", uids(200))).searches).toBeLessThan(30)
+      expect((yield* expectSameFinds(ldap, "uid", uids(200))).searches).toBeLessThan(50)
       expect((yield* expectSameGets(ldap, uids(200).map(dnOf))).searches).toBeLessThan(30)
       const { failures } = yield* expectSameFinds(ldap, "sn", ["Archer", "Crowd", "Baker", "Nobody"])
       expect(failures).toEqual(["SizeLimitExceeded"])
@@ -142,7 +142,7 @@ describe("a loader", () => {
       for (const work of [apart, Effect.forEach(uids(40), byUid, together)]) {
         const { result, searches } = yield* counted(work)
         expect(result.map(([{ dn }]) => dn)).toEqual(uids(40).map(dnOf))
-        expect(searches).toBe(1)
+        expect(searches).toBe(2)
       }
     })
   )

@@ -31,8 +31,17 @@ const reduce = (filter: Group | Not, parts: ReadonlyArray<Reduced>): Reduced => 
   return filters.length === 0 ? !decisive : makeFilter({ _tag: filter._tag, filters })
 }
 
+const hasEmptyGroup = (filter: Filter): boolean => {
+  if (filter._tag === "Not") return hasEmptyGroup(filter.filter)
+  return (
+    (filter._tag === "And" || filter._tag === "Or") &&
+    (filter.filters.length === 0 || filter.filters.some(hasEmptyGroup))
+  )
+}
+
 /** The same filter with no empty group. It asks about objectClass only if nothing else is left of it. */
 export const withoutEmptyGroups = (filter: Filter): Filter => {
+  if (!hasEmptyGroup(filter)) return filter
   const reduced = foldFilter<Reduced>(filter, (item) => item, reduce)
   return typeof reduced !== "boolean" ? reduced : reduced ? always() : never()
 }

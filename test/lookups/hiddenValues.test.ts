@@ -1,0 +1,69 @@
+import { expect, it } from "@effect/vitest"
+import { Effect } from "effect"
+import { Entry } from "effect-ldap"
+import { anonymous, connect, sharedSlapd } from "../support/directory.js"
+import { defaultSeed } from "../support/slapd.js"
+import { chooser, expectSameFinds, range } from "./sameAsSingle.js"
+
+const device = (cn: string, ...lines: Array<string>) =>
+  `dn: cn=${cn},ou=groups,dc=example,dc=com\nobjectClass: device\n${lines.join("\n")}\n\n`
+
+const { below } = chooser(3)
+const tags = (count: number) => [...new Set(range(count, () => `description: tag${below(60)}`))]
+
+const slapd = sharedSlapd({
+  ldif: [
+    defaultSeed,
+    ...range(100, (n) => device(`open${n}`, `l: place${n}`)),
+    device("secretive1", "l: front", "l: place7"),
+    device("secretive2", "l: Side-Door", "l: place8"),
+    device("bilingual", "l: back", "l;lang-fr: place9"),
+    device("twice", "l: left", "l: right"),
+    ...range(60, (n) => device(`plain-${n}`, `description: tag${n}`)),
+    ...range(6, (n) => device(`secretive-${n}`, ...tags(3)))
+  ].join(""),
+  databaseConfig: `access to dn.regex="^cn=secretive" attrs=l val.regex="^place" by * search
+access to dn.regex="^cn=secretive" attrs=description val.regex="[0-4]$" by * search
+access to attrs=l;lang-fr by * search`
+})
+
+const places = (count: number) => range(count, (n) => `place${n}`)
+const namesOf = (entries: ReadonlyArray<Entry.Entry>) => entries.flatMap((entry) => Entry.values(entry, "cn")).sort()
+
+it.scopedLive.each([
+  ["beside a key that it shows", "front", 7, "secretive1"],
+  ["beside a value that is only like a key", "side door", 8, "secretive2"],
+  ["under a hidden option", "back", 9, "bilingual"]
+] as const)("findMany gives an entry for a value that it hides %s, which another entry shows", ([, shown, n, cn]) =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd, anonymous)
+    const others = places(100).filter((_, at) => at < 7 || at > 9)
+    for (const count of [1, 5, 97]) {
+      const { result } = yield* expectSameFinds(ldap, "l", [`place${n}`, ...others.slice(0, count), shown])
+      expect(namesOf(result[0])).toEqual([cn, `open${n}`].sort())
+    }
+  })
+)
+
+it.scopedLive("and gives what single searches give, wherever the keys stand in the filter", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd, anonymous)
+    const { below } = chooser(Number(process.env.SEED ?? 0))
+    for (let round = 0; round < 8; round++) {
+      yield* expectSameFinds(
+        ldap,
+        "description",
+        range(3 + below(30), () => `tag${below(60)}`)
+      )
+    }
+  })
+)
+
+it.scopedLive("an entry that shows two keys and hides none costs one more request", () =>
+  Effect.gen(function* () {
+    const ldap = yield* connect(slapd, anonymous)
+    const { result, searches } = yield* expectSameFinds(ldap, "l", ["left", ...places(7), "right"])
+    expect([result[0], result[8]].map(namesOf)).toEqual([["twice"], ["twice"]])
+    expect(searches).toBe(3)
+  })
+)
