@@ -31,5 +31,5 @@ export interface Verb<A> {
   /** Throws a tagged error for a bad item. */
   readonly jobFor: (item: A) => Job
   /** The order in which to send, if not that of the input. */
-  readonly order?: (items: ReadonlyArray<unknown>) => Array<number>
+  readonly order?: (items: ReadonlyArray<unknown>) => Array<number> | undefined
 }

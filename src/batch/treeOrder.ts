@@ -9,7 +9,11 @@ const keyOf = (item: unknown, index: number): string => {
   return typeof dn === "string" ? dnKey(dn) : `#${index}`
 }
 
-const depthOf = (key: string): number => key.split(",").length
+const depthOf = (key: string): number => {
+  let depth = 1
+  for (let comma = key.indexOf(","); comma >= 0; comma = key.indexOf(",", comma + 1)) depth++
+  return depth
+}
 
 const firstIndexes = (keys: ReadonlyArray<string>): Map<string, number> => {
   const first = new Map<string, number>()
@@ -55,15 +59,23 @@ const deferring = (
   return [...order, ...rest.flatMap((cycle) => cycle.sort((a, b) => rank(a) - rank(b) || a - b))]
 }
 
+/** Whether no item is above the one before it or names an entry, as in most batches. This keeps no key. */
+const isTopDown = (items: ReadonlyArray<unknown>): boolean => {
+  let depth = 0
+  return items.every((item, index) => {
+    const before = depth
+    depth = depthOf(keyOf(item, index))
+    return depth >= before && !(isEntry(item) && namedKeys(item.attributes).length > 0)
+  })
+}
+
 /** The order in which to add: an entry after its parent and after those that it names, as far as cycles allow. */
-export const parentsFirst = (items: ReadonlyArray<unknown>): Array<number> => {
+export const parentsFirst = (items: ReadonlyArray<unknown>): Array<number> | undefined => {
+  if (isTopDown(items)) return undefined
   const keys = items.map(keyOf)
   const first = firstIndexes(keys)
   const above = ancestors(keys, first)
   const named = items.map((item) => (isEntry(item) ? namedKeys(item.attributes) : []))
-  const isInOrder = (index: number): boolean =>
-    (above[index] ?? 0) <= index && named[index].every((name) => (first.get(name) ?? 0) <= index)
-  if (keys.every((_, index) => isInOrder(index))) return [...items.keys()]
   const latest = new Map<string, number>()
   const prerequisites = keys.map((key, index) => {
     const needs = [above[index], latest.get(key), ...named[index].map((name) => latest.get(name) ?? first.get(name))]

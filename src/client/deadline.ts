@@ -9,12 +9,12 @@ export interface Timed {
   expire(): void
 }
 
-/** Most calls end sooner than this, and so never need a timer of their own. */
+/** Most calls end sooner than this, and so never need a timer of their own. Any other has one within twice as long. */
 const armAfterMillis = 20
 
 /** The one timer of a call. It charges nobody for the time in which our own event loop was blocked. */
 export class Deadline {
-  private static readonly unarmed: Array<Deadline> = []
+  private static unarmed: Array<Deadline> = []
   private static arming: NodeJS.Timeout | undefined
 
   private timer: NodeJS.Timeout | undefined = undefined
@@ -33,9 +33,9 @@ export class Deadline {
     const deadline = new Deadline(millis, timed, startedAt + millis)
     // The shared timer is late, or a test's fake timers have lost it.
     const waited = Deadline.unarmed.length > 0 ? Math.abs(startedAt - Deadline.unarmed[0].startedAt) : 0
-    if (waited > 2 * armAfterMillis) Deadline.armAll()
-    if (millis < 2 * armAfterMillis) deadline.arm()
-    else if (Deadline.unarmed.push(deadline) === 1) Deadline.arming = setTimeout(Deadline.armAll, armAfterMillis)
+    if (waited > 3 * armAfterMillis) Deadline.armAll()
+    if (millis < 3 * armAfterMillis) deadline.arm()
+    else deadline.armLater()
     return deadline
   }
 
@@ -47,6 +47,17 @@ export class Deadline {
   static armAll(): void {
     clearTimeout(Deadline.arming)
     for (const deadline of Deadline.unarmed.splice(0)) deadline.arm()
+  }
+
+  private static armLasting(): void {
+    const startedBy = performance.now() - armAfterMillis
+    const pending = Deadline.unarmed.filter(({ timed }) => timed !== undefined)
+    Deadline.unarmed = []
+    pending.forEach((deadline) => (deadline.startedAt <= startedBy ? deadline.arm() : deadline.armLater()))
+  }
+
+  private armLater(): void {
+    if (Deadline.unarmed.push(this) === 1) Deadline.arming = setTimeout(Deadline.armLasting, armAfterMillis)
   }
 
   arm(): void {

@@ -26,11 +26,11 @@ export class Writer {
   }
 
   get buffer(): Buffer {
-    return this.since(0)
+    return this.between(0, this.length)
   }
 
-  since(start: number): Buffer {
-    return this.bytes.subarray(start, this.length)
+  between(start: number, end: number): Buffer {
+    return this.bytes.subarray(start, end)
   }
 
   /** One byte is kept for the length. Content that needs more is moved when the sequence ends. */

@@ -1,13 +1,11 @@
-import type { RawControl } from "../errors/resultError.js"
 import type { Attribute, Modification } from "../model/attribute.js"
-import { Tag, Writer } from "../model/ber.js"
-import { writeControl } from "../model/controlValue.js"
+import { Tag, type Writer } from "../model/ber.js"
 import { writeFilter } from "../model/filter/codec.js"
 import { printFilter } from "../model/filter/format.js"
 import type { Filter } from "../model/filter/node.js"
 import { mask, printableValues } from "../model/secrets.js"
 import type { Value } from "../model/value.js"
-import { aliasModes, controlsTag, modifyOperations, Op, scopes } from "./tags.js"
+import { aliasModes, modifyOperations, Op, scopes } from "./tags.js"
 
 /** One protocol operation. */
 export interface RequestMessage {
@@ -18,33 +16,6 @@ export interface RequestMessage {
   readonly write: (writer: Writer) => void
   /** For the trace log, with secrets masked. */
   readonly describe: () => string
-}
-
-/** Messages are cut from a shared slab, since allocating a buffer costs more than encoding a look-up. */
-const slabSize = 32 * 1024
-let slab: Writer | undefined
-
-const constructed = 0x20
-
-export const encodeMessage = (id: number, message: RequestMessage, controls: ReadonlyArray<RawControl>): Buffer => {
-  const writer = slab ?? new Writer(slabSize)
-  const start = writer.length
-  const hasFields = (message.tag & constructed) !== 0
-  // If writing throws, the half-written slab is not used again.
-  slab = undefined
-  writer.startSequence()
-  writer.writeInt(id)
-  if (hasFields) writer.startSequence(message.tag)
-  message.write(writer)
-  if (hasFields) writer.endSequence()
-  if (controls.length > 0) {
-    writer.startSequence(controlsTag)
-    for (const control of controls) writeControl(writer, control)
-    writer.endSequence()
-  }
-  writer.endSequence()
-  if (writer.length < slabSize - 2048) slab = writer
-  return writer.since(start)
 }
 
 export const simpleBind = (dn: string, password: string): RequestMessage => ({

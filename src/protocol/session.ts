@@ -4,11 +4,12 @@ import type { RawControl } from "../errors/resultError.js"
 import { BerFault, type Reader } from "../model/ber.js"
 import { EntryDecoder } from "../model/entryDecoder.js"
 import { Oid } from "../model/oids.js"
+import { bytesOf, type Encoded, encodeMessage } from "./encoding.js"
 import { Framer } from "./framer.js"
 import { type Fault, type Listener, Outstanding, OutstandingList } from "./outstanding.js"
 import { type ChunkReader, PacketReader, type SaslSecurityLayer, toPackets } from "./packets.js"
 import { describeReply, readReply, type Reply, type Result } from "./replies.js"
-import { abandon, encodeMessage, type RequestMessage, unbind } from "./requests.js"
+import { abandon, type RequestMessage, unbind } from "./requests.js"
 import { isSyncMessage } from "./sync.js"
 import { Op } from "./tags.js"
 
@@ -54,7 +55,7 @@ export class Session {
   private framer: ChunkReader
   private output: { write(bytes: Buffer): unknown }
   private readonly entries = new EntryDecoder()
-  private outbox: Array<{ readonly bytes: Buffer; readonly request: Outstanding | undefined }> = []
+  private outbox: Array<{ readonly encoded: Encoded; readonly request: Outstanding | undefined }> = []
   private isFlushDue = false
   private gatherTimer: NodeJS.Timeout | undefined
   private issued = 0
@@ -107,10 +108,10 @@ export class Session {
     mostBytes: number = Infinity
   ): Outstanding {
     const request = new Outstanding(this.nextId(), message, controls, listener)
-    const bytes = encodeMessage(request.id, message, controls)
-    if (bytes.length > mostBytes) throw new TooLarge()
+    const encoded = encodeMessage(request.id, message, controls)
+    if (encoded.end - encoded.start > mostBytes) throw new TooLarge()
     listener.trace?.(`> #${request.id} ${[message.describe(), ...controls.map(({ oid }) => `+${oid}`)].join(" ")}`)
-    this.post(bytes, request)
+    this.post(encoded, request)
     this.outstanding.add(request)
     if (this.paused.size > 0) this.regulate()
     return request
@@ -176,8 +177,8 @@ export class Session {
   /** Unbinds and closes. Outstanding requests get a fault. */
   close(): Promise<void> {
     if (this.fault) return this.closed
-    const abandons = this.outbox.filter(({ request }) => request === undefined).map(({ bytes }) => bytes)
-    const farewell = Buffer.concat([...abandons, encodeMessage(this.nextId(), unbind, [])])
+    const abandons = this.outbox.filter(({ request }) => request === undefined).map(({ encoded }) => encoded)
+    const farewell = bytesOf([...abandons, encodeMessage(this.nextId(), unbind, [])])
     const grace = setTimeout(() => this.socket.destroy(), closeGraceMillis)
     this.socket.once("close", () => clearTimeout(grace))
     this.output.write(farewell)
@@ -203,8 +204,8 @@ export class Session {
     else this.socket.resume()
   }
 
-  private post(bytes: Buffer, request: Outstanding | undefined): void {
-    if (this.outbox.push({ bytes, request }) === 1 || this.gatherTimer) this.flushSoon()
+  private post(encoded: Encoded, request: Outstanding | undefined): void {
+    if (this.outbox.push({ encoded, request }) === 1 || this.gatherTimer) this.flushSoon()
   }
 
   private flushSoon(): void {
@@ -230,15 +231,15 @@ export class Session {
     if (outbox.length === 0 || !this.socket.writable) return
     this.outbox = []
     const now = performance.now()
-    const messages: Array<Buffer> = []
+    const messages: Array<Encoded> = []
     for (let at = 0; at < outbox.length; at++) {
-      const { bytes, request } = outbox[at]
-      messages.push(bytes)
+      const { encoded, request } = outbox[at]
+      messages.push(encoded)
       if (request === undefined) continue
       request.sentAt = now
       if (this.askedAt <= this.heardAt) this.askedAt = now
     }
-    this.output.write(messages.length === 1 ? messages[0] : Buffer.concat(messages))
+    this.output.write(bytesOf(messages))
   }
 
   private readonly onData = (chunk: Buffer): void => {

@@ -27,7 +27,8 @@ const readServer = (scheme: Endpoint["scheme"], authority: string): Endpoint | s
     const host = decodeURIComponent(authority) || defaultSocket
     return { scheme, host, port: 0, url: `ldapi://${encodeURIComponent(host)}` }
   }
-  const match = hostAndPort.exec(isIPv6(authority) ? `[${authority}]` : authority)
+  // The first call of `isIPv6` takes 5 ms.
+  const match = hostAndPort.exec(/:.*:/.test(authority) && isIPv6(authority) ? `[${authority}]` : authority)
   if (!match || (match[1] !== undefined && !isIPv6(match[1]))) return "expected a host name or an address"
   const [, address, name, portText = scheme === "ldaps" ? "636" : "389"] = match
   const port = /^\d+$/.test(portText) ? Number(portText) : 0

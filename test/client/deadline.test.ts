@@ -18,8 +18,8 @@ it.each([5, 100])("a deadline of %i ms expires, and not early", async (millis) =
 it("deadlines still expire after fake timers have lost the one that they share", async () => {
   Deadline.armAll()
   vi.useFakeTimers({ toFake: ["setTimeout"] })
-  const lost = expiry(50)
+  const lost = expiry(100)
   vi.useRealTimers()
-  await sleep(60)
-  for (const waited of await Promise.all([lost, expiry(50)])) expect(waited).toBeGreaterThanOrEqual(50)
+  await sleep(80)
+  for (const waited of await Promise.all([lost, expiry(100)])) expect(waited).toBeGreaterThanOrEqual(100)
 })

@@ -3,7 +3,8 @@ import { type ResultName, resultTable } from "../../errors/resultTable.js"
 import type { Writer } from "../../model/ber.js"
 import type { Control } from "../../model/controlValue.js"
 import type { Value } from "../../model/value.js"
-import { encodeMessage, writeAttribute } from "../../protocol/requests.js"
+import { bytesOf, encodeMessage } from "../../protocol/encoding.js"
+import { writeAttribute } from "../../protocol/requests.js"
 import { Op } from "../../protocol/tags.js"
 import type { Found } from "../operations/search.js"
 
@@ -20,7 +21,7 @@ export interface Answer {
 }
 
 const message = (id: number, tag: number, write: (writer: Writer) => void, controls: Answer["controls"] = []): Buffer =>
-  encodeMessage(id, { tag, write, describe: () => "reply" }, controls)
+  bytesOf([encodeMessage(id, { tag, write, describe: () => "reply" }, controls)])
 
 export const writeEntry = (writer: Writer, { dn, attributes }: Found): void => {
   writer.writeString(dn)
