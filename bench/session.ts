@@ -1,43 +1,55 @@
-// Look-ups on our protocol session alone, with no pool, checks, timeout or metrics, to show what those cost.
-import { connect } from "node:net"
+// Requests on our protocol session alone, with no pool, checks, timeout or metrics, to show what those cost.
+import { connect, type Socket } from "node:net"
 import * as Entry from "../src/model/Entry.js"
 import * as Filter from "../src/model/Filter.js"
+import { readInPlace } from "../src/protocol/reading.js"
 import * as Requests from "../src/protocol/requests.js"
 import { Session } from "../src/protocol/session.js"
 import * as People from "./people.js"
 import type { Task, Work } from "./task.js"
 
-type LookUp = (n: number, done: (weight: number) => void) => void
+/** Gives the weight of the entries that were found, or 1 for a write. A failure gives 0, which the comparison reports. */
+export type Ask = (request: Requests.RequestMessage, done: (weight: number) => void) => void
 
-/** A failure weighs nothing, which the comparison of results then reports. */
-const ask = (session: Session, request: Requests.RequestMessage, done: (weight: number) => void): void => {
-  let weight = 0
-  session.send(request, [], {
-    onPart: (part) => part.kind === "entry" && (weight = People.weigh((name) => Entry.values(part.entry, name))),
-    onResult: () => done(weight),
-    onFault: () => done(0)
-  })
-}
+const askOn =
+  (session: Session): Ask =>
+  (request, done) => {
+    let weight = 0
+    session.send(request, [], {
+      onPart: (part) => part.kind === "entry" && (weight += People.weigh((name) => Entry.values(part.entry, name))),
+      onResult: ({ code }) => done(code === 0 ? weight || 1 : 0),
+      onFault: () => done(0)
+    })
+  }
 
-const searchFor = (uid: string): Requests.RequestMessage =>
+export const searchPeople = (filter: Filter.Filter, scope: "one" | "sub" = "sub"): Requests.RequestMessage =>
   Requests.search({
     base: People.people,
-    scope: "sub",
+    scope,
     derefAliases: "never",
     sizeLimit: 0,
     timeLimitSeconds: 0,
     typesOnly: false,
-    filter: Filter.equal("uid", uid),
+    filter,
     attributes: []
   })
 
+export const byUid = (n: number, { population }: Task): Filter.Filter =>
+  Filter.equal("uid", People.uidOf(People.scattered(n, population)))
+
+export const socketTo = (url: string): Socket => {
+  const { hostname, port } = new URL(url)
+  const socket: Socket = connect({ host: hostname, port: Number(port), noDelay: true, onread: readInPlace(() => socket) })
+  return socket
+}
+
+export const bind = Requests.simpleBind(People.admin.dn, People.admin.password)
+
 export const onSession =
-  (work: (lookUp: LookUp, task: Task) => Promise<number>): Work =>
+  (work: (ask: Ask, task: Task) => Promise<number>): Work =>
   async (task) => {
-    const { hostname, port } = new URL(task.url)
-    const session = new Session(connect({ host: hostname, port: Number(port), noDelay: true }), Infinity)
-    await new Promise((done) => ask(session, Requests.simpleBind(People.admin.dn, People.admin.password), done))
-    const lookUp: LookUp = (n, done) =>
-      ask(session, searchFor(People.uidOf(People.scattered(n, task.population))), done)
-    return work(lookUp, task).finally(() => session.close())
+    const session = new Session(socketTo(task.url), Infinity)
+    const ask = askOn(session)
+    await new Promise((done) => ask(bind, done))
+    return work(ask, task).finally(() => session.close())
   }
