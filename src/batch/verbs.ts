@@ -6,7 +6,9 @@ import { NotAttempted } from "../errors/transport.js"
 import { findAttribute } from "../model/attribute.js"
 import { bareAdds } from "../model/bareAdds.js"
 import * as Change from "../model/Change.js"
+import { makeChange } from "../model/changeValue.js"
 import * as Control from "../model/Control.js"
+import { noControls } from "../model/controlValue.js"
 import * as Entry from "../model/Entry.js"
 import { internals } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
@@ -87,10 +89,10 @@ export const update = ({ ifUnchanged }: Call): Verb<Entry.Entry> => ({
   operation: "modify",
   jobFor: (item) => {
     const entry = requireEntry(item)
-    const options = ifUnchanged ? { controls: [unchangedAssertion(entry)] } : undefined
-    // `Change.modify` would convert them again, as it does a caller's own.
-    const change = Object.assign(Change.modify(entry.dn, [], options), { modifications: Entry.modifications(entry) })
-    return change.modifications.length > 0 ? sending(change) : { change, first: succeeded }
+    const controls = ifUnchanged ? [unchangedAssertion(entry)] : noControls
+    const modifications = Entry.modifications(entry)
+    const change = makeChange<Change.Modify>({ _tag: "Modify", dn: entry.dn, modifications, controls })
+    return modifications.length > 0 ? sending(change) : { change, first: succeeded }
   }
 })
 

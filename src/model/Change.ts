@@ -1,53 +1,15 @@
-import * as Equal from "effect/Equal"
-import * as Hash from "effect/Hash"
-import { storableFields } from "../errors/storable.js"
-import { type Modification, sameModifications } from "./attribute.js"
+import type { Modification } from "./attribute.js"
+import { type Add, type Delete, makeChange, type Modify, type ModifyDn } from "./changeValue.js"
 import { type Control, type ControlInput, noControls, RefusedControl, toControls } from "./controlValue.js"
-import { type Data, DataClass } from "./data.js"
-import { dnKey } from "./dnKey.js"
 import type { Entry } from "./entryValue.js"
 import { optionKeys, type OptionsCheck } from "./optionKeys.js"
 import { dryRuns } from "./optionNames.js"
 import { catchRefusal, unlessIndex } from "./refusal.js"
-import { discreet, printableModification } from "./secrets.js"
+import { discreet } from "./secrets.js"
 import { toWrittenValues, type WrittenValues } from "./value.js"
 
 export type { Modification } from "./attribute.js"
-
-/** What all changes have. */
-type Base = Data & {
-  /** The entry that the change is made to. */
-  readonly dn: string
-  readonly controls: ReadonlyArray<Control>
-}
-
-/** Creates an entry. */
-export interface Add extends Base {
-  readonly _tag: "Add"
-  readonly entry: Entry
-}
-
-/** Changes an entry's attributes: all the modifications in order, or none. */
-export interface Modify extends Base {
-  readonly _tag: "Modify"
-  readonly modifications: ReadonlyArray<Modification>
-}
-
-/** Deletes an entry. */
-export interface Delete extends Base {
-  readonly _tag: "Delete"
-}
-
-/** Renames an entry, moves it, or both. */
-export interface ModifyDn extends Base {
-  readonly _tag: "ModifyDn"
-  readonly newRdn: string
-  readonly deleteOldRdn: boolean
-  readonly newParent: string | undefined
-}
-
-/** One write to a directory. LDIF, batches and sync all use it. */
-export type Change = Add | Modify | Delete | ModifyDn
+export type { Add, Modify, Delete, ModifyDn, Change } from "./changeValue.js"
 
 /** The options of any change. */
 export interface Options {
@@ -69,50 +31,7 @@ export interface ModificationInput {
   readonly values?: WrittenValues | undefined
 }
 
-const sameContent = (a: Change, b: Change): boolean => {
-  switch (a._tag) {
-    case "Add":
-      return b._tag === "Add" && Equal.equals(a.entry, b.entry)
-    case "Modify":
-      return b._tag === "Modify" && sameModifications(a.modifications, b.modifications)
-    case "Delete":
-      return b._tag === "Delete"
-    case "ModifyDn":
-      return (
-        b._tag === "ModifyDn" &&
-        a.deleteOldRdn === b.deleteOldRdn &&
-        dnKey(a.newRdn) === dnKey(b.newRdn) &&
-        (a.newParent && dnKey(a.newParent)) === (b.newParent && dnKey(b.newParent))
-      )
-  }
-}
-
-class ChangeValue extends DataClass {
-  [Equal.symbol](this: Change, that: Equal.Equal): boolean {
-    return (
-      isChange(that) &&
-      dnKey(this.dn) === dnKey(that.dn) &&
-      this.controls.length === that.controls.length &&
-      this.controls.every((control, index) => Equal.equals(control, that.controls[index])) &&
-      sameContent(this, that)
-    )
-  }
-
-  [Hash.symbol](this: Change): number {
-    return Hash.string(dnKey(this.dn))
-  }
-
-  toJSON(this: Change): unknown {
-    if (this._tag !== "Modify") return storableFields(this)
-    return storableFields({ ...this, modifications: this.modifications.map(printableModification) })
-  }
-}
-
-const make = <C extends Change>(fields: Omit<C, keyof Data>): C =>
-  Object.assign(new ChangeValue(), fields) as unknown as C
-
-/** Whether a value is a Change. */
-export const isChange = (value: unknown): value is Change => value instanceof ChangeValue
+export { isChange } from "./changeValue.js"
 
 const unsupported = { ...dryRuns, ifUnchanged: "give a `Control.assertion` in `controls`" }
 
@@ -145,7 +64,7 @@ const controlsOf = <O extends Options>(keys: OptionsCheck<O>, options: O | undef
 
 /** The change that creates an entry. */
 export const add = (entry: Entry, options?: Options): Add =>
-  make<Add>({ _tag: "Add", dn: entry?.dn, entry, controls: controlsOf(addKeys, options) })
+  makeChange<Add>({ _tag: "Add", dn: entry?.dn, entry, controls: controlsOf(addKeys, options) })
 
 const modificationKeys = optionKeys<ModificationInput>(
   "modifications.",
@@ -168,7 +87,7 @@ const toModification = (input: ModificationInput): Modification => {
 
 /** The change that modifies an entry. For an entry's own edits, pass `Entry.modifications(entry)`. */
 export const modify = (dn: string, modifications: ReadonlyArray<ModificationInput>, options?: Options): Modify =>
-  make<Modify>({
+  makeChange<Modify>({
     _tag: "Modify",
     dn,
     modifications: Array.isArray(modifications)
@@ -178,7 +97,7 @@ export const modify = (dn: string, modifications: ReadonlyArray<ModificationInpu
   })
 
 const delete_ = (dn: string, options?: Options): Delete =>
-  make<Delete>({ _tag: "Delete", dn, controls: controlsOf(deleteKeys, options) })
+  makeChange<Delete>({ _tag: "Delete", dn, controls: controlsOf(deleteKeys, options) })
 
 export {
   /** The change that deletes an entry. */
@@ -187,7 +106,7 @@ export {
 
 /** The change that gives an entry a new RDN and, with `newParent`, a new place. */
 export const modifyDn = (dn: string, newRdn: string, options?: ModifyDnOptions): ModifyDn =>
-  make<ModifyDn>({
+  makeChange<ModifyDn>({
     _tag: "ModifyDn",
     dn,
     newRdn,
