@@ -8,6 +8,7 @@ import { bytesOf, type Encoded, encodeMessage } from "./encoding.js"
 import { Framer } from "./framer.js"
 import { type Fault, type Listener, Outstanding, OutstandingList } from "./outstanding.js"
 import { type ChunkReader, PacketReader, type SaslSecurityLayer, toPackets } from "./packets.js"
+import { ReadPacing } from "./reading.js"
 import { describeReply, readReply, type Reply, type Result } from "./replies.js"
 import { abandon, type RequestMessage, unbind } from "./requests.js"
 import { isSyncMessage } from "./sync.js"
@@ -55,6 +56,7 @@ export class Session {
   private framer: ChunkReader
   private output: { write(bytes: Buffer): unknown }
   private readonly entries = new EntryDecoder()
+  private readonly pacing = new ReadPacing(() => this.regulate())
   private outbox: Array<{ readonly encoded: Encoded; readonly request: Outstanding | undefined }> = []
   private isFlushDue = false
   private gatherTimer: NodeJS.Timeout | undefined
@@ -200,7 +202,7 @@ export class Session {
   }
 
   private regulate(): void {
-    if (this.isPaused) this.socket.pause()
+    if (this.isPaused || this.pacing.isWaiting) this.socket.pause()
     else this.socket.resume()
   }
 
@@ -247,6 +249,7 @@ export class Session {
     this.heardAt = performance.now()
     try {
       this.framer.push(chunk)
+      this.pacing.noteRead(chunk.length)
       if (this.gatherTimer) this.flushSoon()
       if (!this.framer.isEmpty) this.otherwiseHeardAt = this.heardAt
     } catch (cause) {
@@ -274,6 +277,7 @@ export class Session {
     listener.trace?.(`< #${reply.id} ${describeReply(reply)}`)
     if (!answers(reply, message)) throw new BerFault(`message ${reply.id} answers another kind of request`)
     this.outstanding.noteReply(request, this.heardAt)
+    this.pacing.noteReply(reply)
     if (reply.kind !== "result") return listener.onPart?.(reply)
     this.forget(request)
     // A server takes requests from its queue in order, so all before this one have left it.
@@ -300,6 +304,7 @@ export class Session {
     this.paused.clear()
     this.outbox = []
     clearTimeout(this.gatherTimer)
+    this.pacing.stop()
     this.onEnd?.()
     for (const { listener } of requests) listener.onFault(fault)
   }

@@ -1,8 +1,8 @@
-import { expect, it } from "@effect/vitest"
+import { describe, expect, it, vi } from "@effect/vitest"
 import { once } from "node:events"
 import { connect, createServer, type Socket } from "node:net"
 import { PacketReader, toPackets } from "../../src/protocol/packets.js"
-import { readInPlace } from "../../src/protocol/reading.js"
+import { readInPlace, ReadPacing } from "../../src/protocol/reading.js"
 import { closeServer, listenOnFreePort, loopback } from "../support/ports.js"
 import { waitUntil } from "../support/waitUntil.js"
 
@@ -30,4 +30,38 @@ it.each([1, 7, 1000, 65_536])("reads sealed packets from one buffer of %i bytes 
   const [packets, buffer] = [toPackets(layer, sent.subarray(0, 70_000)), Buffer.alloc(size)]
   for (let at = 0; at < packets.length; at += size) reader.push(buffer.subarray(0, packets.copy(buffer, 0, at)))
   expect(Buffer.concat(clear).equals(sent.subarray(0, 70_000))).toBe(true)
+})
+
+describe("pacing", () => {
+  const after = (...answers: ReadonlyArray<number>) => {
+    const pacing = new ReadPacing(() => {})
+    answers.forEach((entries, at) => {
+      if (at > 0) pacing.noteReply({ kind: "result" })
+      for (let n = 0; n < entries; n++) pacing.noteReply({ kind: "entry" })
+    })
+    return pacing
+  }
+
+  it.each([
+    ["in the middle of a long page", [1000, 300], 500, true],
+    ["near its end", [1000, 900], 500, false],
+    ["after its result", [1000, 0], 500, false],
+    ["when the reads are large anyway", [1000, 300], 60_000, false],
+    ["in a first answer, such as a watch's", [5000], 500, false],
+    ["among short answers", [100, 1], 500, false]
+  ] as const)("decides whether to wait %s", (_, answers, bytes, waits) => {
+    const pacing = after(...answers)
+    pacing.noteRead(bytes)
+    expect(pacing.isWaiting).toBe(waits)
+    pacing.stop()
+  })
+
+  it("reads on although a test has replaced the timers", async () => {
+    const pacing = after(1000, 1)
+    vi.useFakeTimers({ toFake: ["setTimeout"] })
+    pacing.noteRead(500)
+    vi.useRealTimers()
+    expect(pacing.isWaiting).toBe(true)
+    await waitUntil(() => !pacing.isWaiting)
+  })
 })
