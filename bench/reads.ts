@@ -53,7 +53,8 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
         rounds,
         contenders: {
           "effect-ldap": served(slapd, client("ours", bulk, task)),
-          "ldapts, 32 in flight": served(slapd, client("ldapts", single, { ...task, concurrency: 32 }))
+          "ldapts, 32 in flight": served(slapd, client("ldapts", single, { ...task, concurrency: 32 })),
+          "bare session": served(slapd, client("bare", bulk, task))
         }
       })
     }

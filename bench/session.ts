@@ -39,7 +39,12 @@ export const byUid = (n: number, { population }: Task): Filter.Filter =>
 
 export const socketTo = (url: string): Socket => {
   const { hostname, port } = new URL(url)
-  const socket: Socket = connect({ host: hostname, port: Number(port), noDelay: true, onread: readInPlace(() => socket) })
+  const socket: Socket = connect({
+    host: hostname,
+    port: Number(port),
+    noDelay: true,
+    onread: readInPlace(() => socket)
+  })
   return socket
 }
 

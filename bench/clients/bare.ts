@@ -6,8 +6,10 @@ import * as People from "../people.js"
 import { byUid, onSession, searchPeople } from "../session.js"
 import { serve, sumOver, type Task, type Work } from "../task.js"
 
-const each = (requestFor: (n: number, task: Task) => Requests.RequestMessage, shape = (task: Task): Task => task): Work =>
-  onSession((ask, task) => sumOver(shape(task), (n) => new Promise((done) => ask(requestFor(n, task), done))))
+const each = (
+  requestFor: (n: number, task: Task) => Requests.RequestMessage,
+  shape = (task: Task): Task => task
+): Work => onSession((ask, task) => sumOver(shape(task), (n) => new Promise((done) => ask(requestFor(n, task), done))))
 
 const inFilter = 100
 
