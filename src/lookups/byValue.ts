@@ -35,11 +35,9 @@ export const joinByValue =
       const attribute = known && keyAttribute(known, name, options.attributes)
 
       const find: Find = (filter, attributes, dn) => {
-        const asked = { ...options, filter: withKey(filter, options.filter), attributes }
-        return Effect.map(
-          search(dn === undefined ? asked : { ...asked, base: dn, scope: "base" }),
-          ({ entries }) => entries
-        )
+        const where = dn === undefined ? {} : ({ base: dn, scope: "base", derefAliases: "never" } as const)
+        const asked = { ...options, ...where, filter: withKey(filter, options.filter), attributes }
+        return Effect.map(search(asked), ({ entries }) => entries)
       }
       if (attribute) yield* inFilters([fit], (keys) => answerByShownValues(find, attribute, keys, answers))
       if (answers.size === fit.length) return answers

@@ -97,7 +97,7 @@ export const answerByShownValues = (
     if (sure.length === 0 || shown.includes("nothing")) return
 
     if (attribute.mayHideValues) {
-      // An entry that shows one key and does not match two has no other. Any other is searched for those it does not show.
+      // An entry that shows one key and does not match two hides none. The rest are searched for keys they do not show.
       const matchingTwo = held.length < 2 ? [] : yield* find(twoOf(termsOf(held)), [])
       const dns = new Set(matchingTwo.map(({ dn }) => dn))
       const doubtful = entries.filter(({ dn }, at) => shown[at] === "likeness" || (dns.size > 0 && dns.has(dn)))

@@ -94,5 +94,13 @@ it.scopedLive("and for entries that 389 DS hides from a search, or from one who 
     const { result, searches } = yield* expectSameGets(ldap, cns.map(dn))
     expect(result.slice(0, 4).map(Option.isSome)).toEqual([false, true, true, true])
     expect(searches).toBeLessThan(12)
+
+    yield* seed({
+      bilingual: `l: Here\nl;lang-fr: There\n${deny("l;lang-fr", "read")}`,
+      near: "l: Near",
+      there: "l: There"
+    })
+    const places = yield* expectSameFinds(ldap, "l", ["There", "Near", "Here"])
+    expect(places.result[0].map((entry) => Entry.has(entry, "l;lang-fr"))).toEqual([false, false])
   })
 )

@@ -3,13 +3,10 @@ import { Effect } from "effect"
 import { Entry } from "effect-ldap"
 import { anonymous, connect, sharedSlapd } from "../support/directory.js"
 import { defaultSeed } from "../support/slapd.js"
-import { chooser, expectSameFinds, range } from "./sameAsSingle.js"
+import { expectSameFinds, range } from "./sameAsSingle.js"
 
 const device = (cn: string, ...lines: Array<string>) =>
   `dn: cn=${cn},ou=groups,dc=example,dc=com\nobjectClass: device\n${lines.join("\n")}\n\n`
-
-const { below } = chooser(3)
-const tags = (count: number) => [...new Set(range(count, () => `description: tag${below(60)}`))]
 
 const slapd = sharedSlapd({
   ldif: [
@@ -18,12 +15,9 @@ const slapd = sharedSlapd({
     device("secretive1", "l: front", "l: place7"),
     device("secretive2", "l: Side-Door", "l: place8"),
     device("bilingual", "l: back", "l;lang-fr: place9"),
-    device("twice", "l: left", "l: right"),
-    ...range(60, (n) => device(`plain-${n}`, `description: tag${n}`)),
-    ...range(6, (n) => device(`secretive-${n}`, ...tags(3)))
+    device("twice", "l: left", "l: right")
   ].join(""),
   databaseConfig: `access to dn.regex="^cn=secretive" attrs=l val.regex="^place" by * search
-access to dn.regex="^cn=secretive" attrs=description val.regex="[0-4]$" by * search
 access to attrs=l;lang-fr by * search`
 })
 
@@ -45,16 +39,14 @@ it.scopedLive.each([
   })
 )
 
-it.scopedLive("and gives what single searches give, wherever the keys stand in the filter", () =>
+it.scopedLive("and does so wherever the two keys stand in the filter", () =>
   Effect.gen(function* () {
     const ldap = yield* connect(slapd, anonymous)
-    const { below } = chooser(Number(process.env.SEED ?? 0))
-    for (let round = 0; round < 8; round++) {
-      yield* expectSameFinds(
-        ldap,
-        "description",
-        range(3 + below(30), () => `tag${below(60)}`)
-      )
+    const others = places(100).slice(10)
+    // Positions that differ in one bit alone are the hardest to tell apart.
+    for (const [first, second] of [...range(7, (bit) => [0, 2 ** bit]), [62, 63], [27, 91]]) {
+      const keys = others.toSpliced(first, 0, "front").toSpliced(second, 0, "place7")
+      expect(namesOf((yield* ldap.findMany("l", keys))[second])).toEqual(["open7", "secretive1"])
     }
   })
 )
