@@ -37,7 +37,16 @@ export const searchPeople = (filter: Filter.Filter, scope: "one" | "sub" = "sub"
 export const byUid = (n: number, { population }: Task): Filter.Filter =>
   Filter.equal("uid", People.uidOf(People.scattered(n, population)))
 
-export const socketTo = (url: string): Socket => {
+export const adding = ({ attributes, dn }: Entry.Entry): Requests.RequestMessage => Requests.add(dn, attributes)
+
+export const updating = (entry: Entry.Entry): Requests.RequestMessage =>
+  Requests.modify(entry.dn, Entry.modifications(entry))
+
+export const newcomer = (n: number): Entry.Entry => Entry.make(People.dnOf(n, People.newcomers), People.attributesOf(n))
+
+export const retitled = (n: number): Entry.Entry => Entry.make(People.dnOf(n, People.newcomers), { title: "Lead" })
+
+const socketTo = (url: string): Socket => {
   const { hostname, port } = new URL(url)
   const socket: Socket = connect({
     host: hostname,
@@ -48,7 +57,7 @@ export const socketTo = (url: string): Socket => {
   return socket
 }
 
-export const bind = Requests.simpleBind(People.admin.dn, People.admin.password)
+const bind = Requests.simpleBind(People.admin.dn, People.admin.password)
 
 export const onSession =
   (work: (ask: Ask, task: Task) => Promise<number>): Work =>

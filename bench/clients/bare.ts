@@ -1,9 +1,8 @@
 // The least that any client does with our codec: one socket, and no entry kept.
-import * as Entry from "../../src/model/Entry.js"
 import * as Filter from "../../src/model/Filter.js"
-import * as Requests from "../../src/protocol/requests.js"
+import type * as Requests from "../../src/protocol/requests.js"
 import * as People from "../people.js"
-import { byUid, onSession, searchPeople } from "../session.js"
+import { adding, byUid, newcomer, onSession, retitled, searchPeople, updating } from "../session.js"
 import { serve, sumOver, type Task, type Work } from "../task.js"
 
 const each = (
@@ -27,8 +26,6 @@ await serve({
   lookUp: each((n, task) => searchPeople(byUid(n, task))),
   findMany: joined(byUid, "sub"),
   getMany: joined((n, { population }) => Filter.equal("entryDN", People.dnOf(People.scattered(n, population))), "one"),
-  add: each((n) => {
-    const { attributes, dn } = Entry.make(People.dnOf(n, People.newcomers), People.attributesOf(n))
-    return Requests.add(dn, attributes)
-  })
+  add: each((n) => adding(newcomer(n))),
+  update: each((n) => updating(retitled(n)))
 })

@@ -1,11 +1,17 @@
 // The bare session under Effect: the least that an Effect client does.
 import * as Effect from "effect/Effect"
-import * as Entry from "../../src/model/Entry.js"
-import * as Requests from "../../src/protocol/requests.js"
+import type { Entry } from "../../src/model/Entry.js"
+import type { RequestMessage } from "../../src/protocol/requests.js"
 import { sumInFibers } from "../connected.js"
-import * as People from "../people.js"
-import { byUid, onSession, searchPeople } from "../session.js"
-import { serve, sumOver } from "../task.js"
+import { adding, byUid, newcomer, onSession, retitled, searchPeople, updating } from "../session.js"
+import { serve, sumOver, type Work } from "../task.js"
+
+/** The entries are made first, as they must be for a batch. */
+const writing = (entryOf: (n: number) => Entry, requestFor: (entry: Entry) => RequestMessage): Work =>
+  onSession((ask, task) => {
+    const entries = Array.from({ length: task.count }, (_, n) => entryOf(n))
+    return sumOver(task, (n) => new Promise((done) => ask(requestFor(entries[n]), done)))
+  })
 
 await serve({
   /** Each is one Effect that can be interrupted. */
@@ -17,12 +23,6 @@ await serve({
       })
     return Effect.runPromise(sumInFibers(task, asEffect))
   }),
-
-  /** The entries are made first, as they must be for `addMany`. */
-  add: onSession((ask, task) => {
-    const entries = Array.from({ length: task.count }, (_, n) =>
-      Entry.make(People.dnOf(n, People.newcomers), People.attributesOf(n))
-    )
-    return sumOver(task, (n) => new Promise((done) => ask(Requests.add(entries[n].dn, entries[n].attributes), done)))
-  })
+  add: writing(newcomer, adding),
+  update: writing(retitled, updating)
 })
