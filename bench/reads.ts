@@ -38,6 +38,15 @@ export const searches = async ({ dir, rounds, sized }: Setting): Promise<void> =
       rounds,
       contenders: { ...clients("scan"), ldapsearch: served(slapd, scan) }
     })
+    const overTls = { ...task, url: ldapsUrl, caFile }
+    await compare({
+      title: "The scan over TLS",
+      rounds,
+      contenders: {
+        "effect-ldap": served(slapd, client("ours", "scan", overTls)),
+        ldapts: served(slapd, client("ldapts", "scan", overTls))
+      }
+    })
 
     const lookUps = tool("ldapsearch", task, [...printing, "-f", file, "(uid=%s)"], weighLdif)
     await compare({

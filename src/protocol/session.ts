@@ -249,7 +249,8 @@ export class Session {
     this.heardAt = performance.now()
     try {
       this.framer.push(chunk)
-      this.pacing.noteRead(chunk.length)
+      // A TLS socket gives one record at a time, so a small chunk does not show that little has come.
+      if (!("encrypted" in this.socket)) this.pacing.noteRead(chunk.length)
       if (this.gatherTimer) this.flushSoon()
       if (!this.framer.isEmpty) this.otherwiseHeardAt = this.heardAt
     } catch (cause) {

@@ -1,9 +1,12 @@
 import { describe, expect, it, vi } from "@effect/vitest"
+import { Effect } from "effect"
 import { once } from "node:events"
-import { connect, createServer, type Socket } from "node:net"
+import { connect, createServer, Socket } from "node:net"
 import { PacketReader, toPackets } from "../../src/protocol/packets.js"
 import { readInPlace, ReadPacing } from "../../src/protocol/reading.js"
+import { connect as connectTo, peopleLdif, scopedSlapd } from "../support/directory.js"
 import { closeServer, listenOnFreePort, loopback } from "../support/ports.js"
+import { defaultSeed } from "../support/slapd.js"
 import { waitUntil } from "../support/waitUntil.js"
 
 const sent = Buffer.from(Array.from({ length: 300_000 }, (_, at) => at % 251))
@@ -55,6 +58,19 @@ describe("pacing", () => {
     expect(pacing.isWaiting).toBe(waits)
     pacing.stop()
   })
+
+  it.scopedLive("never stops a TLS socket, which hands over each entry by itself however many have come", () =>
+    Effect.gen(function* () {
+      const slapd = yield* scopedSlapd({ ldif: defaultSeed + peopleLdif(900) })
+      const ldap = yield* connectTo(slapd, { url: slapd.ldapsUrl, caPath: slapd.caFile })
+      const pause = yield* Effect.acquireRelease(
+        Effect.sync(() => vi.spyOn(Socket.prototype, "pause")),
+        (spy) => Effect.sync(() => spy.mockRestore())
+      )
+      expect(yield* ldap.search({ filter: "(sn=Crowd)", pageSize: 300 })).toHaveLength(900)
+      expect(pause.mock.contexts.filter((socket: any) => socket.encrypted).length).toBe(0)
+    })
+  )
 
   it("reads on although a test has replaced the timers", async () => {
     const pacing = after(1000, 1)
