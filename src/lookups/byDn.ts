@@ -19,6 +19,7 @@ import {
   inFilters,
   type Join,
   mayJoin,
+  roomBeside,
   type Search
 } from "./join.js"
 
@@ -135,7 +136,7 @@ export const joinByDn =
         const unfound = Array.from(children, ([parent, all]) => [parent, all.filter((dn) => !answers.has(dn))] as const)
         return provenAbsent(search, options, unfound, refusalIsAbsence)
       })
-      const proven = yield* Effect.zipRight(inFilters(families, ask), absent).pipe(
+      const proven = yield* Effect.zipRight(inFilters(families, roomBeside(filter), ask), absent).pipe(
         // A search of the parent also meets the references among its other children, which are not the caller's concern.
         Effect.provideService(SearchGaps, () => {}),
         Effect.catchIf(

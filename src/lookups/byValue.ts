@@ -7,9 +7,19 @@ import type { DirectorySchema } from "../schema/DirectorySchema.js"
 import type { SchemaError } from "../services/errors.js"
 import type { SearchOptions } from "../services/requests.js"
 import { answerByGrid, fewestForGrid } from "./grid.js"
-import { type Answers, anyOf, inFilters, type Join, type Keys, mayJoin, type Search, unlessRefused } from "./join.js"
+import {
+  type Answers,
+  anyOf,
+  inFilters,
+  type Join,
+  type Keys,
+  mayJoin,
+  roomBeside,
+  type Search,
+  unlessRefused
+} from "./join.js"
 import { keyAttribute } from "./keyAttribute.js"
-import { answerByShownValues, type Find } from "./shownValues.js"
+import { answerByShownValues, type Find, mostMentions } from "./shownValues.js"
 
 /** Any other may be refused, here or by the server, and would take the rest of its filter along. */
 const isFit = (value: Value): boolean => assertionFault(value) === undefined && value.length > 0
@@ -34,19 +44,22 @@ export const joinByValue =
       const known = options.typesOnly ? undefined : yield* unlessRefused(schema)
       const attribute = known && keyAttribute(known, name, options.attributes)
 
-      const find: Find = (filter, attributes, dn) => {
-        const where = dn === undefined ? {} : ({ base: dn, scope: "base", derefAliases: "never" } as const)
-        const asked = { ...options, ...where, filter: withKey(filter, options.filter), attributes }
-        return Effect.map(search(asked), ({ entries }) => entries)
+      const find: Find = (filter, attributes) =>
+        Effect.map(
+          search({ ...options, filter: withKey(filter, options.filter), attributes }),
+          ({ entries }) => entries
+        )
+      const room = roomBeside(options.filter)
+      if (attribute) {
+        yield* inFilters([fit], room / mostMentions, (keys) => answerByShownValues(find, attribute, keys, answers))
       }
-      if (attribute) yield* inFilters([fit], (keys) => answerByShownValues(find, attribute, keys, answers))
       if (answers.size === fit.length) return answers
 
       const anyKey = (keys: Keys): Filter.Filter => anyOf(keys.map((key) => Filter.equal(name, key)))
       const findEntries = (keys: Keys): ReturnType<Find> => find(anyKey(keys), options.attributes)
       const findNames = (keys: Keys): ReturnType<Find> => find(anyKey(keys), [])
       // Most of those that are left are missing, which one search shows.
-      yield* inFilters([fit.filter((key) => !answers.has(valueKey(key)))], (keys) =>
+      yield* inFilters([fit.filter((key) => !answers.has(valueKey(key)))], room, (keys) =>
         Effect.flatMap(findNames(keys), ({ length }) => {
           if (length === 0) return Effect.sync(() => keys.forEach((key) => answers.set(valueKey(key), [])))
           return keys.length < fewestForGrid ? Effect.void : answerByGrid(findEntries, findNames, keys, answers)

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { toControls } from "../model/controlValue.js"
 import type { Entry } from "../model/entryValue.js"
-import type { Filter } from "../model/Filter.js"
+import { type Filter, format } from "../model/Filter.js"
 import { makeFilter } from "../model/filter/value.js"
 import { Oid } from "../model/oids.js"
 import { resemblance } from "../model/resemblance.js"
@@ -38,8 +38,6 @@ const limits: ReadonlyArray<string> = ["SizeLimitExceeded", "AdminLimitExceeded"
 export const fewestToJoin = 3
 /** A server tests each entry that it finds against the terms in turn, so a longer filter costs more for each key. */
 const mostInFilter = 100
-/** The search for hidden matches names each key seven times, and must fit the smallest request that servers take. */
-const mostBytesInFilter = 24_000
 const filtersInFlight = 8
 const singlesInFlight = 32
 
@@ -67,6 +65,10 @@ export const outline = (value: Value): string => {
   return bare.replace(/^0+/, "")
 }
 
+/** The bytes that keys may take in the smallest request that servers accept. Encoding a filter can double its size. */
+export const roomBeside = (filter: Filter | undefined): number =>
+  200_000 - (filter === undefined ? 0 : 2 * Buffer.byteLength(format(filter)))
+
 export const addTo = <K, A>(groups: Map<K, Array<A>>, key: K, item: A): void => {
   if (!groups.get(key)?.push(item)) groups.set(key, [item])
 }
@@ -77,6 +79,7 @@ export const addTo = <K, A>(groups: Map<K, Array<A>>, key: K, item: A): void => 
  */
 export const inFilters = <Key extends Value>(
   groups: Iterable<ReadonlyArray<Key>>,
+  mostBytes: number,
   ask: (keys: ReadonlyArray<Key>) => Effect.Effect<void, SearchError>
 ): Effect.Effect<void, NoAnswer> =>
   Effect.suspend(() => {
@@ -89,7 +92,7 @@ export const inFilters = <Key extends Value>(
       const end = Math.min(keys.length, taken + most)
       let bytes = 0
       do bytes += Buffer.byteLength(keys[group.taken++])
-      while (group.taken < end && bytes + Buffer.byteLength(keys[group.taken]) < mostBytesInFilter)
+      while (group.taken < end && bytes + Buffer.byteLength(keys[group.taken]) < mostBytes)
       if (group.taken === keys.length) waiting.pop()
       return keys.slice(taken, group.taken)
     }

@@ -7,11 +7,10 @@ import type { SearchError } from "../services/errors.js"
 import { addTo, type Answers, anyOf, type Entries, type Keys, outline } from "./join.js"
 import type { KeyAttribute } from "./keyAttribute.js"
 
-/** The entries that match a filter and the caller's own. With `dn`, only that entry is searched. */
+/** The entries that match a filter and the caller's own. */
 export type Find = (
   filter: Filter.Filter,
-  attributes: ReadonlyArray<string> | undefined,
-  dn?: string
+  attributes: ReadonlyArray<string> | undefined
 ) => Effect.Effect<Entries, SearchError>
 
 interface Candidate {
@@ -25,6 +24,8 @@ interface Candidate {
 type ByOutline = ReadonlyMap<string, ReadonlyArray<Candidate>>
 
 const confirmationsInFlight = 4
+/** How often `twoOf` names each of a full filter's keys. */
+export const mostMentions = 8
 
 const termsOf = (candidates: ReadonlyArray<Candidate>): Array<Filter.Filter> => {
   const terms: Array<Filter.Filter> = []
@@ -38,7 +39,8 @@ const twoOf = (terms: ReadonlyArray<Filter.Filter>): Filter.Filter => {
   for (let bit = 1; bit < terms.length; bit *= 2) {
     splits.push(Filter.and(anyOf(terms.filter((_, at) => at & bit)), anyOf(terms.filter((_, at) => !(at & bit)))))
   }
-  return anyOf(splits)
+  // With no index a server tests every entry, and the first part spares it the splits for most.
+  return Filter.and(anyOf(terms), anyOf(splits))
 }
 
 /** Calls `visit` for each key that one of the entry's values is like. */
@@ -96,20 +98,29 @@ export const answerByShownValues = (
     const sure = held.filter(({ isSure }) => isSure)
     if (sure.length === 0 || shown.includes("nothing")) return
 
-    if (attribute.mayHideValues) {
-      // An entry that shows one key and does not match two hides none. The rest are searched for keys they do not show.
+    const hidesOne = (entry: Entry): Effect.Effect<boolean, SearchError> => {
+      const unshown = new Set(sure)
+      const narrowing: Array<Filter.Filter> = []
+      forEachLikeness(attribute, byOutline, entry, (candidate, isSame) => {
+        unshown.delete(candidate)
+        if (isSame) narrowing[0] = candidate.term
+      })
+      if (unshown.size === 0) return Effect.succeed(false)
+      // Not a search of its DN, which after a referral may name another entry on this server.
+      const matching = find(Filter.and(...narrowing, anyOf(termsOf([...unshown]))), [])
+      return Effect.map(matching, (found) => found.some(({ dn }) => dn === entry.dn))
+    }
+    // An entry that shows one key and does not match two hides none. The rest are searched for keys they do not show.
+    const isInDoubt = Effect.gen(function* () {
       const matchingTwo = held.length < 2 ? [] : yield* find(twoOf(termsOf(held)), [])
       const dns = new Set(matchingTwo.map(({ dn }) => dn))
       const doubtful = entries.filter(({ dn }, at) => shown[at] === "likeness" || (dns.size > 0 && dns.has(dn)))
       // That would take as many requests as it saves.
-      if (doubtful.length >= sure.length) return
-      const hidesOne = (entry: Entry): Effect.Effect<boolean, SearchError> => {
-        const unshown = new Set(sure)
-        forEachLikeness(attribute, byOutline, entry, (candidate) => unshown.delete(candidate))
-        if (unshown.size === 0) return Effect.succeed(false)
-        return Effect.map(find(anyOf(termsOf([...unshown])), [], entry.dn), ({ length }) => length > 0)
-      }
-      if ((yield* Effect.forEach(doubtful, hidesOne, { concurrency: confirmationsInFlight })).includes(true)) return
-    }
+      if (doubtful.length >= sure.length) return true
+      return (yield* Effect.forEach(doubtful, hidesOne, { concurrency: confirmationsInFlight })).includes(true)
+    })
+    // With no index these searches are long and silent, so a timeout does not show that shorter ones would meet one.
+    const orTimedOut = Effect.catchTag(isInDoubt, "OperationTimeout", () => Effect.succeed(true))
+    if (attribute.mayHideValues && (yield* orTimedOut)) return
     sure.forEach(({ holders, key }) => answers.set(valueKey(key), holders!))
   })

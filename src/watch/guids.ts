@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { guidFromBytes, guidToBytes } from "../ad/identifiers.js"
 import { needsBaseSearch } from "../lookups/byDn.js"
-import { type Answers, anyOf, inFilters, type Join, type Search } from "../lookups/join.js"
+import { type Answers, anyOf, inFilters, type Join, roomBeside, type Search } from "../lookups/join.js"
 import * as Entry from "../model/Entry.js"
 import * as Filter from "../model/Filter.js"
 import type { SearchOptions } from "../services/requests.js"
@@ -29,5 +29,5 @@ export const joinByGuid =
           for (const entry of entries) answers.set(guidName(guidOf(entry) ?? ""), [entry])
         })
       }
-      return Effect.as(inFilters([names.filter(bytesOf)], ask), answers)
+      return Effect.as(inFilters([names.filter(bytesOf)], roomBeside(options.filter), ask), answers)
     })

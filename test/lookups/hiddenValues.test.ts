@@ -1,7 +1,8 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { Entry } from "effect-ldap"
-import { anonymous, connect, sharedSlapd } from "../support/directory.js"
+import { Entry, Filter } from "effect-ldap"
+import { anonymous, connect, scopedSlapd, sharedSlapd } from "../support/directory.js"
+import { scopedRequestRelay } from "../support/requestRelay.js"
 import { defaultSeed } from "../support/slapd.js"
 import { expectSameFinds, range } from "./sameAsSingle.js"
 
@@ -57,5 +58,38 @@ it.scopedLive("an entry that shows two keys and hides none costs one more reques
     const { result, searches } = yield* expectSameFinds(ldap, "l", ["left", ...places(7), "right"])
     expect([result[0], result[8]].map(namesOf)).toEqual([["twice"], ["twice"]])
     expect(searches).toBe(3)
+  })
+)
+
+it.scopedLive("a referred entry is not taken for one of the same name on the first server", () =>
+  Effect.gen(function* () {
+    const base = "ou=people,dc=example,dc=com"
+    const referral = `dn: ou=far,${base}\nobjectClass: referral\nobjectClass: extensibleObject\nref: ${slapd.url}/ou=groups,dc=example,dc=com\n\n`
+    const near = yield* scopedSlapd({ ldif: defaultSeed + referral + device("secretive1", "l: front") })
+    const ldap = yield* connect(near, { ...anonymous, followReferrals: { hosts: [`127.0.0.1:${slapd.port}`] } })
+    const { result } = yield* expectSameFinds(ldap, "l", [...places(8), "front"], { base })
+    expect(namesOf(result[7])).toEqual(["open7", "secretive1"])
+  })
+)
+
+it.scopedLive("the keys are asked in other ways if the search for hidden values times out", () =>
+  Effect.gen(function* () {
+    const relay = yield* scopedRequestRelay(slapd.port)
+    const ldap = yield* connect(slapd, { ...anonymous, url: relay.url })
+    const isLong = ({ bytes }: { bytes: Buffer }) => bytes.length > 4000
+    relay.decide = (request, { pass }) => isLong(request) || pass()
+    const found = yield* ldap.findMany("l", [...places(100).slice(10), "front"], { timeout: 1000 })
+    expect(relay.requests.filter(isLong)).toHaveLength(1)
+    expect(found.map(({ length }) => length)).toEqual(range(91, () => 1))
+  })
+)
+
+it.scopedLive.each([100_000, 245_000])("its searches fit the server's limit beside a filter of %i bytes", (size) =>
+  Effect.gen(function* () {
+    const keys = range(100, (n) => `${n}`.padEnd(230, "x"))
+    const server = yield* scopedSlapd({ ldif: defaultSeed + keys.map((l, n) => device(`d${n}`, `l: ${l}`)).join("") })
+    const filter = Filter.not(Filter.equal("cn", "x".repeat(size)))
+    const found = yield* (yield* connect(server, anonymous)).findMany("l", keys, { filter })
+    expect(found.map(namesOf)).toEqual(range(100, (n) => [`d${n}`]))
   })
 )
