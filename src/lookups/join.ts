@@ -37,7 +37,7 @@ const limits: ReadonlyArray<string> = ["SizeLimitExceeded", "AdminLimitExceeded"
 /** With fewer keys a join saves nothing. */
 export const fewestToJoin = 3
 /** A server tests each entry that it finds against the terms in turn, so a longer filter costs more for each key. */
-const mostInFilter = 100
+export const mostInFilter = 100
 const filtersInFlight = 8
 const singlesInFlight = 32
 

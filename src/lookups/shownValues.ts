@@ -4,7 +4,7 @@ import type { Entry } from "../model/entryValue.js"
 import * as Filter from "../model/Filter.js"
 import { type Value, valueKey } from "../model/value.js"
 import type { SearchError } from "../services/errors.js"
-import { addTo, type Answers, anyOf, type Entries, type Keys, outline } from "./join.js"
+import { addTo, type Answers, anyOf, type Entries, type Keys, mostInFilter, outline } from "./join.js"
 import type { KeyAttribute } from "./keyAttribute.js"
 
 /** The entries that match a filter and the caller's own. */
@@ -24,8 +24,8 @@ interface Candidate {
 type ByOutline = ReadonlyMap<string, ReadonlyArray<Candidate>>
 
 const confirmationsInFlight = 4
-/** How often `twoOf` names each of a full filter's keys. */
-export const mostMentions = 8
+/** How often `twoOf` names each of a full filter's keys: once, and once for each bit. */
+export const mostMentions = 1 + Math.ceil(Math.log2(mostInFilter))
 
 const termsOf = (candidates: ReadonlyArray<Candidate>): Array<Filter.Filter> => {
   const terms: Array<Filter.Filter> = []
@@ -100,14 +100,15 @@ export const answerByShownValues = (
 
     const hidesOne = (entry: Entry): Effect.Effect<boolean, SearchError> => {
       const unshown = new Set(sure)
-      const narrowing: Array<Filter.Filter> = []
+      let shownTerm: Filter.Filter | undefined
       forEachLikeness(attribute, byOutline, entry, (candidate, isSame) => {
         unshown.delete(candidate)
-        if (isSame) narrowing[0] = candidate.term
+        if (isSame) shownTerm = candidate.term
       })
       if (unshown.size === 0) return Effect.succeed(false)
+      const anyUnshown = anyOf(termsOf([...unshown]))
       // Not a search of its DN, which after a referral may name another entry on this server.
-      const matching = find(Filter.and(...narrowing, anyOf(termsOf([...unshown]))), [])
+      const matching = find(shownTerm ? Filter.and(shownTerm, anyUnshown) : anyUnshown, [])
       return Effect.map(matching, (found) => found.some(({ dn }) => dn === entry.dn))
     }
     // An entry that shows one key and does not match two hides none. The rest are searched for keys they do not show.
